@@ -1,0 +1,1 @@
+"""Lattices, transforms, extrapolation and optimisers."""

@@ -1,0 +1,1 @@
+"""Laws, counts, utilities and payoffs: the vocabulary that products share."""

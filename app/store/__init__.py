@@ -1,0 +1,1 @@
+"""Redis: jobs, results and datasets."""

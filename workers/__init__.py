@@ -1,0 +1,1 @@
+"""The Celery application that solves queued jobs."""
