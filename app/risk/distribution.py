@@ -201,7 +201,7 @@ class Distribution:
             middle = np.asarray(high - (high - low) // 2)
             enough = self.survival(middle.view(np.float64)) <= levels
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.asarray(high.view(np.float64), float)
+        return np.frombuffer(high.tobytes()).reshape(levels.shape).copy()
 
     @property
     def _sole_part(self) -> Part | None:
