@@ -5,6 +5,7 @@ of its own file, since numba's cache does not notice edits elsewhere.
 """
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # These let loops vectorise, and keep infinities and NaN meaningful.
 _REORDERING = {"reassoc", "contract", "nsz", "arcp"}
+
+KERNELS: list[Any] = []
+"""Every kernel that has been imported."""
 
 
 def kernel(function: Function) -> Function:
@@ -28,6 +32,20 @@ def reordering_kernel(function: Function) -> Function:
 def _compiled(function: Function, *, fastmath: bool | set[str]) -> Function:
     options = {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        KERNELS.append(numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable cache folder: compile at every start.
-        return cast(Function, numba.njit(**options)(function))
+        KERNELS.append(numba.njit(**options)(function))
+    return cast(Function, KERNELS[-1])
+
+
+def cache_is_cold() -> bool:
+    """Whether some file of kernels has a cache folder with nothing as new as itself in it."""
+    files = {(Path(each.py_func.__code__.co_filename), each.stats.cache_path) for each in KERNELS}
+    return any(
+        all(
+            index.stat().st_mtime < source.stat().st_mtime
+            for index in Path(folder).glob(f"{source.stem}.*.nbi")
+        )
+        for source, folder in files
+        if folder
+    )

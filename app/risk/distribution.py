@@ -201,7 +201,7 @@ class Distribution:
             middle = np.asarray(high - (high - low) // 2)
             enough = self.survival(middle.view(np.float64)) <= levels
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        return np.frombuffer(high.tobytes()).reshape(levels.shape).copy()
+        return high.view(np.float64)
 
     @property
     def _sole_part(self) -> Part | None:
@@ -275,7 +275,7 @@ class Distribution:
         cells = places.astype(np.int64)
         upper = weights * (places - cells)
         lower_shares = np.bincount(cells, weights - upper, size)[:size]
-        return lower_shares + np.bincount(cells + 1, upper, size)[:size]
+        return np.asarray(lower_shares + np.bincount(cells + 1, upper, size)[:size], float)
 
     @_quietly
     def sample(self, generator: np.random.Generator, size: int) -> Floats:
