@@ -1,0 +1,87 @@
+"""Refuses a structured bond that cannot be priced, and estimates the work of one that can."""
+
+from math import log
+
+import numpy as np
+
+from app.numerics.arrays import Floats
+from app.products.product import Work
+from app.products.structured_bond.deal import Deal
+from app.products.structured_bond.request import StructuredBondRequest
+from app.risk.distribution import Distribution
+from app.risk.spec import Refusal
+from app.risk.utilities import ExponentialUtility, SumOfExponentialsUtility
+
+_JUMP_SIZE = "model.claims.jump_size"
+_SHORTEST_TERM = 1e-12
+_MOST_JUMPS = 1e7
+_LARGEST_LOG_RATE = 100.0
+
+
+def aversions_of(request: StructuredBondRequest) -> tuple[Floats, Floats]:
+    """The weights and the risk aversions of a utility's exponential terms."""
+    utility = request.utility
+    if isinstance(utility, ExponentialUtility):
+        return np.ones(1), np.array([utility.risk_aversion])
+    terms = utility.terms if isinstance(utility, SumOfExponentialsUtility) else ()
+    return np.array([term.weight for term in terms]), np.array([term.risk_aversion for term in terms])
+
+
+def assess(request: StructuredBondRequest) -> Work:
+    _require_a_live_bond(request)
+    claims = request.model.claims
+    if claims.jump_size is None and claims.jump_rate:
+        raise Refusal(_JUMP_SIZE, "There is a jump_rate but no jump_size; give the law of a large claim.")
+    if claims.jump_size is not None and claims.jump_rate != 0:
+        _require_finite_utility(request, claims.jump_size.distribution)
+    deal = Deal.of(request)
+    if deal.rate * deal.term > _MOST_JUMPS:
+        raise Refusal(
+            "model.claims.jump_rate",
+            f"More than {_MOST_JUMPS:.0e} large claims are expected; put the frequent ones into the drift "
+            "and the volatility.",
+        )
+    return Work(nominal_seconds(request, deal), 20.0)
+
+
+def _require_a_live_bond(request: StructuredBondRequest) -> None:
+    if request.state.trigger_distance < 1e-30:
+        raise Refusal(
+            "state.trigger_distance",
+            "The bond is already triggered, since claims have reached the index, and pays only its "
+            "recoveries; give a positive trigger_distance.",
+        )
+    if request.contract.maturity - request.state.time < _SHORTEST_TERM:
+        raise Refusal(
+            "state.time", "The bond has already matured and pays its face; give a time before the maturity."
+        )
+
+
+def _require_finite_utility(request: StructuredBondRequest, law: Distribution) -> None:
+    aversions = aversions_of(request)[1]
+    if not aversions.size:
+        raise Refusal("utility.type", "This utility is not available yet; choose an exponential one.")
+    aversion = float(aversions.max())
+    term = "" if isinstance(request.utility, ExponentialUtility) else f"terms.{aversions.argmax()}."
+    if law.exponential_bound == 0:
+        raise Refusal(
+            _JUMP_SIZE,
+            "This jump_size has no exponential moment, so expected utility is minus infinity at any "
+            "risk_aversion; give it a cap, or use SAHARA utility.",
+        )
+    if not law.has_exponential_moment(aversion * (1 + 1e-9)):
+        raise Refusal(
+            f"utility.{term}risk_aversion",
+            f"Expected utility is minus infinity unless risk_aversion is below {law.exponential_bound:.6g} "
+            "for this jump_size; lower it, or give jump_size a cap.",
+        )
+    if not law.log_mgf(aversion) < _LARGEST_LOG_RATE:
+        raise Refusal(
+            f"utility.{term}risk_aversion",
+            f"E exp(risk_aversion × claim) is above 1e{_LARGEST_LOG_RATE / log(10):.0f}, so keeping the book "
+            "costs more than any sum; lower risk_aversion, or give jump_size a lower cap.",
+        )
+
+
+def nominal_seconds(request: StructuredBondRequest, deal: Deal) -> float:
+    return 0.02

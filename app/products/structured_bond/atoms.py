@@ -1,0 +1,128 @@
+"""Sums of the atoms of the jump law: where, without diffusion, the value has steps and kinks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import log, sqrt
+
+import numpy as np
+from scipy import special
+
+from app.numerics.arrays import Floats, Integers
+from app.products.structured_bond.deal import ROUNDING, Deal
+
+_MOST_JUMPS = 4000
+_MOST_PAIRS = 200_000
+_MOST_SUMS = 300_000
+_TIE = 100 * ROUNDING
+
+
+@dataclass(frozen=True, eq=False)
+class AtomSums:
+    """Totals of large claims that are all atoms, ascending. The heaviest are kept if there are too many."""
+
+    deal: Deal
+    claims: Floats
+    counts: Integers
+    log_rates: Floats
+    """The log of the product of the atoms' yearly rates, summed over the ways to make the total."""
+    omitted: float = 0.0
+    """A bound on the probability of a total that takes too many jumps to be listed."""
+
+    @staticmethod
+    def of(deal: Deal, reach: float, tilt: float) -> AtomSums:
+        """The totals that move the trigger distance by up to `reach` and matter at tilts up to `tilt`."""
+        generations = [(np.zeros(1), np.zeros(1))]
+        omitted = 0.0
+        top = reach / deal.passed if deal.jumps else 0.0
+        usable = (deal.law.atoms > 0) & (deal.law.atoms <= top)
+        if usable.any():
+            atoms, logs = deal.law.atoms[usable], deal.law.atom_log_masses[usable] + log(deal.rate)
+            expected = deal.term * float(np.exp(np.minimum(logs + tilt * atoms, 50)).sum())
+            most = int(min(expected + 8 * sqrt(expected) + 16, top / atoms[0] + 1))
+            if atoms.size == 1:
+                counts = np.arange(min(most, 10 * _MOST_SUMS) + 1)
+                return AtomSums(deal, counts * atoms[0], counts, counts * logs[0])
+            listed = 0
+            while len(generations) <= most and generations[-1][0].size:
+                if len(generations) > _MOST_JUMPS or listed > _MOST_SUMS:
+                    omitted = _heaviest_later(deal, generations[-1][1], len(generations) - 1, logs)
+                    break
+                generations.append(_one_more(*generations[-1], atoms, logs, top))
+                listed += generations[-1][0].size
+        claims = np.concatenate([totals for totals, _ in generations])
+        counts = np.repeat(np.arange(len(generations)), [totals.size for totals, _ in generations])
+        order = np.argsort(claims, kind="stable")
+        log_rates = np.concatenate([rates for _, rates in generations])
+        return AtomSums(deal, claims[order], counts[order], log_rates[order], omitted)
+
+    @property
+    def sizes(self) -> Floats:
+        return self.claims * self.deal.passed
+
+    def passed_by(self, chosen: Integers, time: float, distances: Floats) -> Floats:
+        """1 where a distance is at or beyond the step of a chosen total. To reach the index is no trigger."""
+        steps = self.sizes[chosen] + self.deal.drift * time
+        return (steps <= distances[:, None] * (1 + _TIE)).astype(float)
+
+    def _near(self, place: float, margin: float) -> Integers:
+        return np.flatnonzero(np.abs(self.sizes - place) <= margin)
+
+    @property
+    def on_a_kink(self) -> bool:
+        """Whether the valuation lies exactly on a kink of the value."""
+        deal = self.deal
+        ends = [end * deal.passed for part in deal.law.parts for end in (part.start, part.end)]
+        places = [deal.distance, deal.distance - deal.drift * deal.term]
+        shifts = np.subtract.outer(deal.payouts.kinks, [0.0, *ends]).ravel()
+        targets = np.add.outer(places, shifts).ravel()
+        margin = _TIE * max(map(abs, places))
+        found = np.searchsorted(self.sizes, targets + margin) > np.searchsorted(self.sizes, targets - margin)
+        return deal.variance == 0 and bool(found.any())
+
+    def blurred(self, bandwidth: float) -> float:
+        """The probability in fronts at the valuation that are too narrow for the modes to see.
+
+        Refinement cannot show these: every level would give the middle of the front.
+        """
+        deal = self.deal
+        cell, spread = deal.distance / bandwidth, sqrt(deal.variance * deal.term)
+        travel = abs(deal.drift) * deal.term
+        if 0 < spread + travel < cell:
+            near = self._near(deal.distance, 3 * cell)
+        elif deal.drift > 0 and 0 < spread < cell / 3:
+            near = self._near(deal.distance - travel, cell)
+        else:
+            return self.omitted if deal.monotone else 0.0
+        if not deal.jumps:
+            return float(near.size)
+        counts = self.counts[near]
+        reached = special.gammainc(np.maximum(counts, 1e-300), deal.rate * deal.term)
+        return min(float(np.exp(self.log_rates[near] - counts * log(deal.rate)) @ reached), 1.0)
+
+
+def _one_more(
+    totals: Floats, rates: Floats, atoms: Floats, logs: Floats, top: float
+) -> tuple[Floats, Floats]:
+    """The totals after one more jump, and the logs of their rates."""
+    if totals.size > 1 and totals.size * atoms.size > _MOST_PAIRS:
+        heavy = np.argsort(-logs, kind="stable")[:400]
+        atoms, logs = atoms[heavy], logs[heavy]
+        heavy = np.argsort(-rates, kind="stable")[: _MOST_PAIRS // atoms.size]
+        totals, rates = totals[heavy], rates[heavy]
+    sums, products = np.add.outer(totals, atoms).ravel(), np.add.outer(rates, logs).ravel()
+    order = np.argsort(sums, kind="stable")
+    order = order[sums[order] <= top]
+    sums, products = sums[order], products[order]
+    if not sums.size:
+        return sums, products
+    starts = np.flatnonzero(np.diff(sums, prepend=-1.0) > ROUNDING * sums)
+    return sums[starts], np.logaddexp.reduceat(products, starts)
+
+
+def _heaviest_later(deal: Deal, rates: Floats, count: int, logs: Floats) -> float:
+    """A further jump cannot make the heaviest total heavier, given the number of jumps."""
+    log_rate = float(special.logsumexp(logs))
+    expected = np.exp(log_rate) * deal.term
+    all_atoms = np.exp(expected - deal.rate * deal.term)
+    return float(np.exp(rates.max() - count * log_rate) * special.gammainc(count + 1, expected) * all_atoms)

@@ -1,0 +1,108 @@
+"""The modes in which a function of time or of trigger distance is expanded, and the meter of work done."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, exp, log, pi
+
+import numpy as np
+
+from app.numerics.arrays import Complexes, Floats
+from app.products.product import Progress
+
+ORDER = 8
+"""The order of the filter, and so of the solver."""
+
+
+def taper(ratios: Complexes | Floats) -> Complexes:
+    """The filter's weight on a mode, from its frequency over the highest."""
+    return np.asarray(np.exp(-34.0 * ratios**ORDER), complex)
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How finely to solve. Each level has √2 times the bandwidth of the one before."""
+
+    level: int
+    tolerance: float
+
+    @property
+    def bandwidth(self) -> float:
+        """The highest frequency, in radians over the time left or the trigger distance."""
+        return 48.0 * 2 ** (self.level / 2)
+
+    @property
+    def damping(self) -> float:
+        """The periodic images of the solution are exp(−damping) times its size.
+
+        It differs between neighbouring levels, so that comparing levels shows images and round-off too.
+        """
+        return min(max(log(1e3 / self.tolerance), 18.0), 28.0) + 0.7 * (self.level % 3)
+
+    @property
+    def noise(self) -> float:
+        """What the images and round-off can add to a probability."""
+        return 3 * exp(-self.damping) + 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """Damped Fourier modes exp(s·x) that represent a function on (0, reach]."""
+
+    reach: float
+    resolution: Resolution
+    stretch: float = 1.0
+    """Lengthens the period, which keeps the modes of two lines from coinciding."""
+
+    @property
+    def period(self) -> float:
+        return self.reach * self.stretch * max(3.0, self.resolution.damping / 6.5)
+
+    @property
+    def decay(self) -> float:
+        return self.resolution.damping / self.period
+
+    @property
+    def bandwidth(self) -> float:
+        return self.resolution.bandwidth / self.reach
+
+    @cached_property
+    def upper(self) -> Complexes:
+        """The modes of positive frequency."""
+        spacing = 2 * pi / self.period
+        return self.decay + 1j * spacing * (np.arange(ceil(self.bandwidth / spacing)) + 0.5)
+
+    @cached_property
+    def modes(self) -> Complexes:
+        return mirrored(self.upper)
+
+    def synthesis(self, modes: Complexes, points: Floats) -> Complexes:
+        """The weights that turn a Laplace transform at the modes into values, one row a point."""
+        return np.exp(points[:, None] * modes) * (taper(modes / self.bandwidth) / self.period)
+
+
+def mirrored(upper: Complexes) -> Complexes:
+    """A real function's transform at all the modes, from that at the modes of positive frequency."""
+    return np.concatenate([upper[..., ::-1].conj(), upper], axis=-1, dtype=complex)
+
+
+class Meter:
+    """Counts work in nominal seconds, which unlike a clock is the same in every run, and reports progress."""
+
+    def __init__(self, progress: Progress, expected: float) -> None:
+        self._progress, self._expected = progress, expected
+        self.spent = self._reported = 0.0
+
+    def spend(self, seconds: float) -> None:
+        self.spent += seconds
+        if self.spent - self._reported > 0.01:
+            self._reported = self.spent
+            share = self.spent / self._expected
+            self._progress(0.8 * share if share < 1 else 1 - 0.2 / share)
+
+    def slices(self, count: int, seconds_each: float) -> Iterator[slice]:
+        """Cut a loop into calls short enough that it can be cancelled between them."""
+        size = max(int(0.03 / max(seconds_each, 1e-9)), 1)
+        for start in range(0, count, size):
+            yield slice(start, start + size)
+            self.spend(min(size, count - start) * seconds_each)

@@ -1,0 +1,206 @@
+"""Indifference prices from expected utilities, refined until the levels of resolution agree.
+
+Write J_n(x; π) for expected utility at surplus x with n tranches issued and retention π. With x_n the
+surplus plus the first n prices, the next price h solves
+
+    J_{n+1}(x_n + h; 1) = max over π of J_n(x_n; π).
+
+Its retention cost solves the same with J_n on the left.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import log10
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import brentq
+
+from app.numerics.arrays import Floats
+from app.products.structured_bond.exponential import chances
+from app.products.structured_bond.modes import Resolution
+from app.products.structured_bond.passage import PassageSolver, Recoveries
+from app.products.structured_bond.retention import Retention, best_retention
+
+LAST_LEVEL = 18
+_LAST_FALLING_LEVEL = 24
+_SAFETY = 3.0
+
+
+class Outlook(Protocol):
+    """Expected utility at one retention, as a score that rises with it."""
+
+    def scores(self, count: int, gains: Floats) -> Floats:
+        """With `count` tranches issued, over times left, distances, and gains on the present surplus."""
+
+    def doubts(self, count: int, gain: float) -> tuple[float, float]:
+        """The errors in a score that comparing levels does not show, and those from the modes of surplus."""
+
+
+class Valuer(Protocol):
+    def outlook(
+        self, retention: float, counts: tuple[int, ...], resolution: Resolution, grid: tuple[Floats, Floats]
+    ) -> Outlook:
+        """Solve for these numbers of tranches issued, over times left and distances."""
+
+    def sharpened(self) -> Valuer | None:
+        """The same with more modes of surplus, if there can be more."""
+
+    def expected_utility(self, scores: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Quote:
+    """What one level of resolution gives."""
+
+    figures: Floats
+    """Rows of prices, retention costs, expected losses in money, and the trigger probability × the faces."""
+    retentions: list[Retention]
+    doubts: Floats
+    surplus_doubts: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    figures: Floats
+    retentions: list[float]
+    error: float
+    valuer: Valuer
+
+
+def first_level(tolerance: float) -> int:
+    return min(max(round(-log10(tolerance)) - 3, 1), 4)
+
+
+def quote(
+    solver: PassageSolver,
+    valuer: Valuer,
+    resolution: Resolution,
+    guesses: list[Retention] | None,
+    search: bool,
+) -> Quote:
+    """Price every tranche at one resolution. Without `search`, the retentions stay as guessed."""
+    deal = solver.deal
+    faces, grid = deal.payouts.faces, (np.array([deal.term]), np.array([deal.distance]))
+    whole = valuer.outlook(1.0, tuple(range(faces.size + 1)), resolution, grid)
+    figures, doubts, retentions, gain = np.empty((4, faces.size)), np.empty((2, faces.size)), [], 0.0
+    for count, face in enumerate(faces):
+        outlooks = {1.0: whole}
+
+        def score(share: float, count: int = count, gain: float = gain, known: dict = outlooks) -> float:
+            if share not in known:
+                known[share] = valuer.outlook(share, (count,), resolution, grid)
+            return known[share].scores(count, np.array([gain])).item()
+
+        guess = guesses[count] if guesses else None
+        if guess and not search:
+            best = Retention(guess.share, score(guess.share), guess.probe)
+        else:
+            slack = 10 * resolution.tolerance * face * _slope(whole, count, gain, face)
+            best = best_retention(score, slack, guess)
+        cost = max(_indifferent(whole, count, best.score, gain, face), 0.0) if best.share < 1 else 0.0
+        price = cost + min(max(_indifferent(whole, count + 1, best.score, gain + cost, face), 0.0), face)
+        nearest = outlooks[min(outlooks, key=lambda share: abs(share - best.share))]
+        both = np.add(nearest.doubts(count, gain), whole.doubts(count + 1, gain + price))
+        doubts[:, count] = both / _slope(whole, count + 1, gain + price, face)
+        doubts[0, count] += 4e-16 * (gain + price + abs(deal.margin) * deal.term)
+        figures[:2, count] = price, cost
+        retentions.append(best)
+        gain += price
+    found = chances(solver, 0.0, Recoveries(deal.payouts, 0.0), resolution, grid)
+    triggered = -np.expm1(found.log_survival.item()) * faces
+    figures[2:] = triggered - found.recoveries.ravel() * deal.payouts.at_kinks[:, 0], triggered
+    return Quote(figures, retentions, np.maximum(doubts[0], found.recovery_noise * faces), doubts[1])
+
+
+def _slope(outlook: Outlook, count: int, gain: float, face: float) -> float:
+    """How fast the score rises with surplus."""
+    step = max(1e-3 * face, 1e-6 * abs(gain))
+    while True:
+        below, above = outlook.scores(count, np.array([gain - step, gain + step])).ravel()
+        if above - below > 1e-10 * abs(above) or step > 1e200:
+            return max(float(above - below) / (2 * step), 1e-200)
+        step *= 1e3
+
+
+def _indifferent(outlook: Outlook, count: int, target: float, gain: float, face: float) -> float:
+    """The sum that must be added to the gain for the score to reach the target; 0 if it is there."""
+
+    def excess(amount: float) -> float:
+        return outlook.scores(count, np.array([gain + amount])).item() - target
+
+    if excess(0.0) >= 0:
+        return 0.0
+    low, high = 0.0, face
+    while excess(high) < 0:
+        low, high = high, 8 * high
+        if high > 1e200:
+            raise ArithmeticError("No price makes up for the tranche.")
+    return float(brentq(excess, low, high, xtol=1e-15 * face, rtol=1e-15, maxiter=500, disp=False))
+
+
+def _disagreement(levels: list[Floats]) -> Floats:
+    """The error of the last of three or more levels, for each tranche."""
+    last, middle, first = levels[-1], levels[-2], levels[-3]
+    return _SAFETY * np.maximum(np.abs(last - middle), np.abs(last - first)).max(axis=0)
+
+
+def _extrapolated(levels: list[Floats]) -> list[Floats]:
+    """On a kink the error is a power series in 1 / bandwidth; remove its first three terms."""
+    for order in (1, 2, 3):
+        ratio = 2 ** (order / 2)
+        levels = [(ratio * fine - coarse) / (ratio - 1) for coarse, fine in pairwise(levels)]
+    return levels
+
+
+def refine(solver: PassageSolver, valuer: Valuer, tolerance: float, seconds: float) -> Prices:
+    """Raise the resolution until the error is within the tolerance, or the nominal seconds are spent."""
+    deal, meter = solver.deal, solver.meter
+    aims = tolerance * np.maximum(deal.payouts.faces, deal.face / 100)
+    last_level = _LAST_FALLING_LEVEL if deal.monotone else LAST_LEVEL
+    level, search, on_a_kink = first_level(tolerance), True, solver.atoms.on_a_kink
+    history: list[Floats] = []
+    guesses, searched = None, 0
+    while True:
+        before = meter.spent
+        latest = quote(solver, valuer, Resolution(level, tolerance), guesses, search)
+        affordable = meter.spent + 2.5 * (meter.spent - before) < seconds
+        searched = level if search else searched
+        settled = guesses is not None and all(
+            abs(new.share - old.share) < new.probe / 20
+            for new, old in zip(latest.retentions, guesses, strict=True)
+        )
+        guesses = latest.retentions
+        coarse = (latest.surplus_doubts > aims / 2).any()
+        if coarse and meter.spent + 8 * (meter.spent - before) < seconds and (sharper := valuer.sharpened()):
+            valuer, history = sharper, []
+            continue
+        history.append(latest.figures)
+        level, search = level + 1, not settled or level - searched >= 2
+        if len(history) < 3:
+            continue
+        figures, errors = history[-1], _disagreement(history)
+        if on_a_kink and len(history) >= 6:
+            limits = _extrapolated(history[-6:])
+            if (_disagreement(limits) / aims).max() < (errors / aims).max():
+                figures, errors = limits[-1], _disagreement(limits)
+        doubts = latest.doubts + latest.surplus_doubts
+        blurred = solver.atoms.blurred(Resolution(level - 1, tolerance).bandwidth) > tolerance / 10
+        stuck = not blurred and (errors <= np.maximum(doubts, aims / 2)).all() and (doubts > aims / 2).any()
+        if (errors + doubts <= aims).all() or stuck:
+            break
+        if level > last_level or not affordable:
+            errors = errors * _slowness(history, aims)
+            break
+    error = float((np.minimum(errors, deal.face + figures[1]) + doubts).max())
+    return Prices(figures, [each.share for each in latest.retentions], error, valuer)
+
+
+def _slowness(levels: list[Floats], aims: Floats) -> float:
+    """A factor on the error of levels that have not settled, from how slowly their changes shrink."""
+    if len(levels) < 5:
+        return 10.0
+    recent, earlier = ((_disagreement(each) / aims).max() for each in (levels, levels[:-2]))
+    return 1 / min(max(earlier / max(recent, 1e-300) - 1, 0.03), 1.0)
