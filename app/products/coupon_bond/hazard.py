@@ -73,7 +73,7 @@ class Hazard:
         if after_hit is not None:
             steps = accumulate(chances.tolist(), lambda hit, chance: hit * after_hit + (1 - hit) * chance)
             chances = np.array(list(steps))
-        return np.subtract(1.0, chances), chances
+        return np.asarray(1 - chances, float), chances
 
 
 @dataclass(frozen=True, eq=False)
