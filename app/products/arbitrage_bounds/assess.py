@@ -13,5 +13,5 @@ def assess(request: ArbitrageBoundsRequest) -> Work:
     if assets * states <= _FEW_PAYOFFS:
         return CLOSED_FORM
     programmes = 1 + min(states / 200, 8)
-    each = 4e-3 + 5e-8 * min(states, 600) * assets * (assets + 20)
+    each = 4e-3 + 2e-8 * min(states, 600) * assets * (assets + 20)
     return Work(programmes * each + 1e-6 * assets * states, megabytes=2e-4 * assets * states)

@@ -30,7 +30,7 @@ class Market:
     payoffs: Floats
     prices: Floats
     state_prices: Floats
-    """One positive solution."""
+    """One solution that is positive in every state."""
 
 
 def market_of(assets: tuple[TradedAsset, ...]) -> Market:

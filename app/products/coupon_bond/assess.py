@@ -98,7 +98,7 @@ def _work(request: CouponBondRequest) -> Work:
         seconds += periods * (8e-5 + 2e-7 * last)
         if grid is not None:
             seconds += min(grid.times, periods) * (8e-5 + 2e-8 * last * grid.points)
-            values += 10 * last * grid.points
+            values += 1500 * last + grid.times * grid.points
     else:
         seconds += periods * (4e-5 + 4e-8 * last)
     if contract.conversion is not None:

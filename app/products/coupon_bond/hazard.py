@@ -66,14 +66,14 @@ class Hazard:
     def _calm_and_hit(self, *, survives: bool) -> tuple[Floats, Floats]:
         chances, after_hit = self.after_calm, self.after_hit
         if not survives:
-            calm = np.cumprod(1 - chances, axis=-1)
+            calm: Floats = (1 - chances).cumprod(axis=-1)
             hit = chances.copy()
             hit[..., 1:] *= calm[..., :-1]
             return calm, hit
         if after_hit is not None:
             steps = accumulate(chances.tolist(), lambda hit, chance: hit * after_hit + (1 - hit) * chance)
             chances = np.array(list(steps))
-        return np.asarray(1 - chances, float), chances
+        return 1 - chances, chances
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """The bond's later prices and expected payments, for plotting."""
 
+from itertools import product
+
 import numpy as np
 
 from app.numerics.arrays import Floats
@@ -12,6 +14,7 @@ from app.products.coupon_bond.tree import Tree
 from app.products.product import Axis, Progress, Surface, SurfaceGrid
 
 _LEAST_RATE_RANGE = 0.02
+_RATES_A_STEP = 128
 
 
 def cash_flow_surface(bond: Bond, cash_flows: Floats) -> Surface:
@@ -32,11 +35,12 @@ def price_surface(
         assert isinstance(hazard, Hazard)
         low, high = short_rate.rate_range(dynamics, bond.rates.times[:periods])
         rates = np.linspace(low, max(high, low + _LEAST_RATE_RANGE), grid.points)
-        rows = []
-        for passed in dates:
-            progress(passed / periods)
-            rows.append(at_short_rates(bond, hazard, dynamics, passed, rates))
-        return Surface("price", (time, Axis("short_rate", rates, "per year")), np.array(rows), "money", title)
+        values = np.empty((dates.size, rates.size))
+        for (row, passed), start in product(enumerate(dates), range(0, rates.size, _RATES_A_STEP)):
+            progress(row / dates.size)
+            step = slice(start, start + _RATES_A_STEP)
+            values[row, step] = at_short_rates(bond, hazard, dynamics, passed, rates[step])
+        return Surface("price", (time, Axis("short_rate", rates, "per year")), values, "money", title)
     chances = [np.ones(1)] * periods
     if isinstance(dynamics, Tree):
         chances, title = dynamics.without_interest().state_prices, f"{title}, averaged over the nodes"

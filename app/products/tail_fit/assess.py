@@ -27,7 +27,7 @@ def assess(request: TailFitRequest) -> Work:
         _require_finite_estimate(request.order, count, ties_at_top(sample))
     if request.threshold and count <= _FEW_LOSSES:  # Without one, the Burr search alone takes too long.
         return CLOSED_FORM
-    work = Work(0.01 + 3e-6 * count, megabytes=1.3e-4 * count)
+    work = Work(0.007 + (5e-7 if request.threshold else 1.8e-6) * count, megabytes=1.3e-4 * count)
     work.require_fit(source, "raise the threshold, so that fewer losses are fitted.")
     return work
 

@@ -16,8 +16,8 @@ from app.risk.laws import Law
 from app.risk.spec import Refusal, Spec
 from app.risk.validation import validate
 
-_LOSSES_A_STEP = 200_000
-_USUAL_PASSES = 200
+_LOSSES_A_STEP = 25_000
+_USUAL_PASSES = 150
 _BURR_LIMITS = {"weibull": "Weibull", "pareto": "Pareto"}
 
 
@@ -29,10 +29,10 @@ def ranked_fits(
     sample: Sample, threshold: float, progress: Progress
 ) -> tuple[tuple[FittedLaw, ...], tuple[OmittedFamily, ...]]:
     """The fits, best first, and the families that have none. The sample is in descending order."""
-    passes = count()
+    passes, expected = count(), _USUAL_PASSES + (2 if threshold else 8) * sample.losses.size / _LOSSES_A_STEP
 
     def heartbeat() -> None:
-        progress(min(next(passes) / _USUAL_PASSES, 0.99))
+        progress(min(next(passes) / expected, 0.99))
 
     fits: list[FittedLaw] = []
     omitted = []
