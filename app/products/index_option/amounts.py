@@ -1,0 +1,157 @@
+"""The loss of one event or claim under the pricing measure."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, exp
+
+import numpy as np
+from scipy import special
+
+from app.numerics.arrays import Complexes, Floats, Integers
+from app.products.index_option.draws import Draws, Quantiles
+from app.products.index_option.law import Resolution
+from app.products.index_option.polynomials import STENCIL, spread
+from app.risk.distribution import Distribution
+from app.risk.families import Gamma
+
+ON_NODE = 2e-12
+"""Amounts that agree to this fraction are the same amount."""
+_CELLS_PER_NODE = 16
+
+
+class Amount(ABC):
+    atomic = False
+    """Whether it takes only the values in `atoms`."""
+    exponential_bound = 0.0
+    """E exp(θY) is finite for θ below this, and for θ ≤ 0."""
+    lattice_cost = 1.0
+    """The time to put it on a lattice, relative to a plain law."""
+
+    @property
+    def atoms(self) -> Floats:
+        """Values that have a probability of their own, the likeliest first."""
+        return np.empty(0)
+
+    @property
+    def kinks(self) -> Floats:
+        """Values at which the density is not smooth."""
+        return np.empty(0)
+
+    @abstractmethod
+    def moments(self) -> Floats:
+        """The first four about zero."""
+
+    @abstractmethod
+    def cell_tails(self, step: float, size: int, resolution: Resolution) -> Floats:
+        """The average of P(Y > y) over each cell from j·step to (j + 1)·step.
+
+        It is the tail of the lattice law that shares each amount between its neighbours, keeping the mean.
+        """
+
+    @abstractmethod
+    def sample(self, draws: Draws, owners: Integers) -> Floats: ...
+
+    def excess(self, theta: Complexes) -> Complexes:
+        """E exp(θY) − 1 near the real axis, below the exponential bound."""
+        return np.full_like(theta, np.inf)
+
+
+@dataclass(frozen=True, eq=False)
+class Severity(Amount):
+    """A law tilted to exp(tilt·y) F(dy) / E exp(tilt·Y). Make one with `of`."""
+
+    distribution: Distribution
+    tilt: float = 0.0
+
+    @staticmethod
+    def of(distribution: Distribution, tilt: float = 0.0) -> "Severity":
+        family = distribution.parts[0].family if distribution.parts else None
+        if isinstance(family, Gamma) and distribution.closed_log_mgf(0.0) is not None:
+            tilted = Gamma(family.shape, family.scale / (1 - tilt * family.scale))
+            return Severity(Distribution.continuous(tilted) if tilt else distribution)
+        return Severity(distribution, tilt)
+
+    @property
+    def atomic(self) -> bool:  # type: ignore[override]
+        return not self.distribution.parts
+
+    @property
+    def exponential_bound(self) -> float:  # type: ignore[override]
+        return self.distribution.exponential_bound - self.tilt
+
+    @property
+    def atoms(self) -> Floats:
+        law = self.distribution
+        return law.atoms[np.argsort(-law.atom_log_masses - self.tilt * law.atoms, kind="stable")]
+
+    @property
+    def kinks(self) -> Floats:
+        return np.array([end for part in self.distribution.parts for end in (part.start, part.end)])
+
+    def rule(self, breaks: Floats, order: int = 8) -> tuple[Floats, Floats]:
+        """Nodes and probabilities, the atoms last."""
+        return self.distribution.rule(breaks, tilt=self.tilt, order=order)
+
+    def log_mgf(self, k: float) -> float:
+        return self.distribution.log_mgf(self.tilt + k) - self.distribution.log_mgf(self.tilt)
+
+    def moments(self) -> Floats:
+        if not self.tilt:
+            return np.array([self.distribution.moment(order) for order in range(1, 5)])
+        nodes, weights = self.rule(np.empty(0))
+        return np.array([weights[weights > 0] @ nodes[weights > 0] ** order for order in range(1, 5)])
+
+    def excess(self, theta: Complexes) -> Complexes:
+        if not self.tilt and (known := self.distribution.closed_log_mgf(theta)) is not None:
+            return special.expm1(known)
+        norm = self.distribution.log_mgf(self.tilt)
+
+        def at(value: complex) -> complex:
+            nodes, logs = self.distribution.log_rule(tilt=self.tilt + value.real)
+            return complex(np.exp(logs - norm + 1j * value.imag * nodes).sum() - 1)
+
+        return np.array([at(value) for value in theta])
+
+    def cell_tails(self, step: float, size: int, resolution: Resolution) -> Floats:
+        breaks = step * np.arange(1.0, size + 1, dtype=float)
+        nodes, weights = self.rule(breaks, order=8 if size <= 4096 else 6)
+        places = np.minimum(nodes / step, size)
+        if atoms := self.distribution.atoms.size:
+            nearest = np.rint(places[-atoms:])
+            places[-atoms:] = np.where(
+                np.abs(places[-atoms:] - nearest) <= ON_NODE * nearest, nearest, places[-atoms:]
+            )
+        cells = places.astype(np.int64)
+        beyond = np.cumsum(np.bincount(cells, weights, size + 1)[:0:-1])[::-1]
+        return np.bincount(cells, weights * (places - cells), size + 1)[:size].astype(float) + beyond
+
+    def log_grid(self, low: float, high: float, step: float) -> tuple[float, Floats]:
+        """The first of an even grid of log Y, and signed weights on it.
+
+        They integrate a smooth function of log Y that is proportional to Y below `low` and flat above `high`.
+        """
+        size = ceil((high - low) / step) + 2 * STENCIL
+        first = low - STENCIL * step
+        nodes, weights = self.rule(np.exp(first + step * np.arange(size)), order=8 if size <= 4096 else 6)
+        weights = weights * np.minimum(nodes / exp(low), 1)
+        return first, spread((np.log(np.clip(nodes, exp(low), exp(high))) - first) / step, weights, size)
+
+    @cached_property
+    def quantiles(self) -> Quantiles:
+        """Cells so narrow that the density is flat on each, with their exact masses, and the atoms."""
+        atoms = self.distribution.atoms
+        nodes, weights = self.rule(np.empty(0))
+        if self.atomic:
+            return Quantiles.discrete(nodes, weights)
+        coarse = np.union1d(nodes[: nodes.size - atoms.size], self.kinks[np.isfinite(self.kinks)])
+        places = np.arange((coarse.size - 1) * _CELLS_PER_NODE + 1) / _CELLS_PER_NODE
+        edges = np.union1d(np.interp(places, np.arange(coarse.size), coarse), atoms)
+        nodes, weights = self.rule(edges, order=3)
+        split = nodes.size - atoms.size
+        cells = np.clip(np.searchsorted(edges, nodes[:split]) - 1, 0, edges.size - 2)
+        masses = np.append(np.bincount(cells, weights[:split], edges.size - 1), weights[split:])
+        return Quantiles.of(np.append(edges[:-1], atoms), np.append(edges[1:], atoms), masses.astype(float))
+
+    def sample(self, draws: Draws, owners: Integers) -> Floats:
+        return self.quantiles(draws.levels("severity", owners))
