@@ -1,0 +1,206 @@
+"""Which discretisations suit a problem, how coarsely each may start, and what a solve on it costs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, inf, pi, sqrt
+
+import numpy as np
+
+from app.numerics.arrays import Floats
+from app.products.index_derivative.grid import Grid, Method, Probes
+from app.products.index_derivative.hjb import Timetable
+from app.products.index_derivative.lattice import common_step
+from app.products.index_derivative.problem import Problem
+from app.products.index_derivative.shares import panel_edges, terms_needed
+from app.products.index_derivative.stepping import CLASSICAL, DORMAND_PRINCE
+
+_MOST_EXACT_POINTS = 1_000_000
+_MOST_PERIODS = 4096
+_MOST_FIRST_CELLS = 4096
+_MANY_EVENTS = 14.0
+_WIDE_RANGE = 10.0
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Prices are wanted at `count` indices, from the problem's start and at least `spacing` apart."""
+
+    times: int = 2
+    """Evenly spaced, from maturity back to the valuation time."""
+    count: int = 1
+    spacing: float = inf
+
+    def probes(self, problem: Problem, period: float | None) -> Probes:
+        spacing = self.spacing if self.count > 1 else period or 2 * problem.span
+        if period is None:
+            return Probes(problem.start, spacing, self.count)
+        step = period / max(1, int(period / spacing))
+        return Probes(problem.start, step, self.count, ceil(spacing / step - 1e-9), chained=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    """A sequence of ever finer grids."""
+
+    problem: Problem
+    sampling: Sampling
+    method: Method
+    probes: Probes
+    first_step: float = inf
+    period: float | None = None
+
+    @property
+    def ratio(self) -> float:
+        return 1.5 if self.method == "high_order" else 2.0
+
+    @cached_property
+    def times_left(self) -> Floats:
+        return np.linspace(0, self.problem.time_left, self.sampling.times)
+
+    @property
+    def sharp(self) -> bool:
+        """Whether the payoff's kinks can still show in a price that is wanted."""
+        book = self.problem.book
+        moves = (book.event_rate - book.idle_rate) * self.times_left[1]
+        return self.method != "high_order" or moves < _MANY_EVENTS
+
+    def grid(self, level: int) -> Grid | None:
+        if self.method == "exact_lattice":
+            return None
+        step = self.first_step / self.ratio**level
+        return Grid(self.problem, self.method, step, round(self.period / step) if self.period else 0)
+
+    def stable_steps(self, level: int) -> int:
+        """The fewest time steps that keep the method stable, and v positive where it has cliffs."""
+        problem, book = self.problem, self.problem.book
+        rate = book.event_rate
+        if not self.sharp:  # Claims much smaller than a cell act as a drift.
+            cells = book.claim.mean * self.ratio**level / self.first_step
+            rate = book.claim_rate * min(1, cells) + book.catastrophe_rate * min(1, cells * book.cluster_size)
+        rate += min(book.risk_aversion * book.largest_income, book.disutility(book.demand.largest_share)) / 2
+        return max(6, ceil(rate * problem.time_left / (0.65 if self._has_cliffs else 1.3)))
+
+    @property
+    def _has_cliffs(self) -> bool:
+        problem = self.problem
+        step = self.probes.step if self.method == "exact_lattice" else self.first_step
+        steep = problem.steepness * max(step, problem.book.claim.mean) > 2
+        return self.method != "high_order" and problem.log_range > 4 and steep
+
+    def timetable(self, steps: int) -> Timetable:
+        """At least so many steps. A wide v changes fastest, for its size, just before maturity."""
+        intervals = self.sampling.times - 1
+        crowding = min(8.0, intervals, max(1.0, self.problem.log_range / _WIDE_RANGE))
+        weights = np.maximum(1, crowding / np.arange(1, intervals + 1))
+        counts = np.ceil(ceil(steps / intervals) * weights).astype(np.int64)
+        return Timetable(self.times_left, counts, CLASSICAL if self._has_cliffs else DORMAND_PRINCE)
+
+    @cached_property
+    def first_terms(self) -> int:
+        problem, book = self.problem, self.problem.book
+        felt = min(1.0, problem.log_range) * max(problem.time_left, 1e-9)
+        return terms_needed(book, book.risk_aversion * problem.tolerance / (10 * felt))
+
+    @cached_property
+    def _panels(self) -> int:
+        return panel_edges(self.problem.book).size - 1
+
+    def _entries(self, level: int, terms: int) -> tuple[int, int]:
+        grid, probes = self.grid(level), self.probes.live(self.problem.end)
+        cells = grid.size if grid else 0
+        return cells + (probes if self.sharp else 0), self._panels * terms
+
+    def stage_seconds(self, level: int, terms: int) -> float:
+        """For one side and one stage of a time step."""
+        points, rows = self._entries(level, terms)
+        pieces = self._panels + self.problem.book.demand.slopes.size - 1
+        per_row = 3 + min(points / 200, 7 + self.problem.log_range / 20)
+        return 1.5e-5 + 1e-9 * points * (10 + pieces * (6 + terms) + rows * per_row)
+
+    def seconds(self, level: int, steps: int, terms: int) -> float:
+        timetable = self.timetable(min(steps, 10**15))
+        stages = 2 * (len(timetable.tableau) * float(timetable.steps.sum()) + self.sampling.times)
+        return 5e-4 * self._panels + (stages + 50) * self.stage_seconds(level, terms)
+
+    def megabytes(self, level: int, terms: int) -> float:
+        points, rows = self._entries(level, terms)
+        return points * (900 + 130 * rows + (400 * terms if self.problem.book.count else 0)) / 1e6
+
+    @property
+    def likely_level(self) -> int:
+        finest = 2 + (self.problem.accuracy < 1e-7)
+        return {"exact_lattice": 0, "high_order": 1, "finite_volume": finest}[self.method]
+
+    @cached_property
+    def likely_seconds(self) -> float:
+        """For the whole refinement."""
+        needed = (6 + self.problem.log_range) * (1e-6 / self.problem.accuracy) ** 0.2
+        steps = ceil(1.5 * max(self.stable_steps(0), needed))
+        return 2.5 * self.seconds(self.likely_level, steps, self.first_terms + 1)
+
+
+def schemes(problem: Problem, sampling: Sampling) -> list[Scheme]:
+    """Those that suit the problem, in the order in which to try them."""
+    claim = problem.book.claim
+    atoms = claim.atoms[(claim.atoms > 0) & (claim.atoms <= problem.span * (1 + 1e-9))]
+    finest = problem.span / (_MOST_PERIODS if claim.parts else _MOST_EXACT_POINTS)
+    period = common_step(atoms, finest) if atoms.size else None
+    found = [_finite_volume(problem, sampling, period if claim.parts else None)]
+    if not claim.parts and (period or not atoms.size):
+        exact = Scheme(problem, sampling, "exact_lattice", sampling.probes(problem, period or problem.span))
+        # Cells smear the atoms, which a step in the payoff feels.
+        quick = exact.likely_seconds < max(20.0 if problem.payoff.jump else 0.5, 4 * found[0].likely_seconds)
+        found = [exact] if quick else [*found, exact]
+    smooth = _high_order(problem, sampling, period)
+    if smooth and smooth.likely_seconds * (50 if problem.payoff.jump else 1) < found[0].likely_seconds:
+        found.insert(0, smooth)
+    return found
+
+
+def _finite_volume(problem: Problem, sampling: Sampling, period: float | None) -> Scheme:
+    book = problem.book
+    step = min(book.claim.mean / 2, max(1.6 * book.claim_deviation, book.claim.mean / 16))
+    if not problem.payoff.jump:
+        step = min(step, max(0.5 / problem.steepness, step / 4))
+    step = min(max(step, problem.span / _MOST_FIRST_CELLS), problem.span / 32)
+    if step > book.claim.mean:  # Wider cells than claims would add more variance than the claims have.
+        step = min(step, max(book.claim.mean, book.claim_square / book.claim.mean / 8))
+    scheme = Scheme(problem, sampling, "finite_volume", sampling.probes(problem, period), step)
+    # The ends of a density are worth aligning too, when that costs little.
+    ends = [end for part in book.claim.parts for end in (part.start, part.end) if 0 < end < problem.span]
+    marks = np.array([*ends, period] if period else ends)
+    period = (common_step(marks, step / 2) if marks.size else None) or period
+    return (
+        replace(scheme, first_step=period / max(4, ceil(period / step)), period=period) if period else scheme
+    )
+
+
+def _high_order(problem: Problem, sampling: Sampling, period: float | None) -> Scheme | None:
+    """Coarse cells serve when the index's law at maturity is smooth, which they could not themselves tell."""
+    book, claim = problem.book, problem.book.claim
+    events = (book.event_rate - book.idle_rate) * problem.time_left
+    if events < _MANY_EVENTS or (problem.payoff.jump and problem.log_range > 2):
+        return None
+    singles = book.claim_rate * problem.time_left >= _MANY_EVENTS
+    variance = book.claim_rate * book.claim_square if singles else book.annual_variance / 4
+    deviation = sqrt(variance * problem.time_left)
+
+    def unfelt(spacing: float) -> bool:
+        """Whether it would matter if the index could end only on a lattice of this spacing."""
+        bends = np.abs(np.diff(problem.slopes, prepend=0.0, append=0.0)).sum()
+        return (spacing * bends / 8 + abs(problem.payoff.jump)) * spacing / deviation < problem.tolerance / 2
+
+    # How much of its phase on any lattice the index loses at a claim.
+    blur = 0.0
+    for part in claim.parts:
+        low, middle, high = np.minimum(part.family.inverse_survival(np.array([0.84, 0.5, 0.16])), part.end)
+        mass = float(part.mass_above(np.array(part.start)))
+        blur += mass * min(1.0, 2 * (pi * (high - low) / max(2 * middle, 1e-300)) ** 2)
+    if claim.atoms.size >= 32 and claim.atom_masses.max() < 0.2 and unfelt(period or 0.0):
+        blur += claim.atom_masses.sum() * min(1.0, 2 * (pi * book.claim_deviation / claim.mean) ** 2)
+    if blur * events < _MANY_EVENTS and not unfelt(book.claim_square / claim.mean):
+        return None
+    step = min(deviation / 3.5 * (problem.accuracy / 1e-6) ** (1 / 8), deviation / 2, problem.span / 16)
+    if not problem.payoff.jump:
+        step = min(step, 0.5 / problem.steepness)
+    return Scheme(problem, sampling, "high_order", sampling.probes(problem, None), step)
