@@ -138,6 +138,7 @@ def test_zeros_are_left_out_with_a_warning():
     [
         ("losses", {}),
         ("dataset", {"losses": CLAIMS, "dataset": "table"}),
+        ("dataset", {"dataset": CLAIMS}),
         ("losses", {"losses": []}),
         ("losses", {"losses": [0, 5]}),
         ("losses", {"losses": [5, 5, 5]}),

@@ -103,10 +103,12 @@ class Bond:
         fixed = self.coupon.rate * self.contract.period_length
         return self.contract.face * (fixed + self.coupon.floats * interest)
 
+    def promised_coupons(self) -> Floats:
+        """By period, without a catastrophe. Floating ones are at forward rates."""
+        return self.coupon_due(self.rates.forward_interest[: self.contract.periods])
+
     def promised_payments(self) -> Floats:
-        """Coupons and principal without a catastrophe, floating ones at forward rates."""
-        discounts = self.rates.discounts[: self.contract.periods + 1]
-        payments = self.coupon_due(discounts[:-1] / discounts[1:] - 1)
+        payments = self.promised_coupons()
         payments[-1] += self.contract.face
         return payments
 
@@ -150,8 +152,7 @@ class Bond:
         tree, last = self.rates.dynamics, self.contract.periods - 1
         calm, hit = exposure.calm[..., -1:], exposure.hit[..., -1:]
         if not (self.coupon.floats and isinstance(tree, Tree)):
-            start, end = self.rates.discounts[last : last + 2]
-            return self.coupon_due(np.array([start / end - 1])), calm, hit
+            return self.promised_coupons()[-1:], calm, hit
         coupons = self.coupon_due(tree.interest[last])
         if exposure.by_last_node is not None:
             return coupons, exposure.by_last_node[0], exposure.by_last_node[1]

@@ -16,12 +16,10 @@ from app.products.coupon_bond.result import CollateralisedCover
 def collateralised_cover(
     bond: Bond, exposure: Exposure, *, price: float, straight_price: float, capital: float, round_off: float
 ) -> CollateralisedCover:
-    first_discount = bond.rates.discounts[1]
-    first_coupon = float(bond.coupon_due(1 / first_discount - 1))
-    worst = replace(bond, grades=bond.grades.worst(first_coupon))
+    worst = replace(bond, grades=bond.grades.worst(bond.promised_coupons()[0]))
     at_once = Hazard(np.append(1.0, np.zeros(bond.contract.periods - 1)))
     released = straight_price - float(worst.price(worst.exposure(at_once)))
-    limit, premium = released / first_discount, straight_price - price
+    limit, premium = released / bond.rates.discounts[1], straight_price - price
 
     # 1 at the start of a period is worth the same as 1 and its interest at the end.
     live_periods = (exposure.calm + exposure.hit + exposure.calm_interest + exposure.hit_interest).sum()

@@ -56,7 +56,7 @@ def _prices(bond: Bond, hazard: Hazard, passed: int, discounts: Floats) -> Float
 
 def _on_curve(bond: Bond, hazard: Hazard, progress: Progress) -> list[States]:
     discounts, periods = bond.rates.discounts, bond.contract.periods
-    forwards = (discounts[:-1] / discounts[1:] - 1) / bond.contract.period_length
+    forwards = bond.rates.forward_interest / bond.contract.period_length
     states = []
     for passed in range(periods):
         progress(passed / periods)

@@ -134,8 +134,7 @@ def _warnings(request: CouponBondRequest, bond: Bond, error: float) -> Iterator[
     contract, catastrophe = request.contract, request.model.catastrophe
     if error > request.tolerance * contract.face:
         yield "Round-off in payments this large or this many is above the tolerance; see error_estimate."
-    discounts = bond.rates.discounts[: contract.periods + 1]
-    if (bond.coupon_due(discounts[:-1] / discounts[1:] - 1) < -1e-12 * contract.face).any():
+    if bond.promised_coupons().min() < -1e-12 * contract.face:
         yield "A floating coupon is negative at forward rates. It is not floored: the holder pays it."
     if (
         isinstance(catastrophe, GradedCatastrophe)

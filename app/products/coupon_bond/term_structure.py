@@ -24,6 +24,11 @@ class TermStructure:
     dynamics: Tree | ShortRate | None
     """How rates move; None if the forward rates come true."""
 
+    @property
+    def forward_interest(self) -> Floats:
+        """By period, what 1 earns at today's forward rates."""
+        return self.discounts[:-1] / self.discounts[1:] - 1
+
 
 def term_structure(rates: Rates, contract: CouponBondContract) -> TermStructure:
     """The term structure over the life of the bond, or a Refusal."""

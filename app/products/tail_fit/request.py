@@ -15,7 +15,11 @@ def _spelled_out(dataset: Any) -> Any:
     """A bare id, or an object without its tag, can only mean a dataset here."""
     if isinstance(dataset, str):
         return {"type": "dataset", "id": dataset}
-    return {"type": "dataset", **dataset} if isinstance(dataset, dict) else dataset
+    if isinstance(dataset, dict):
+        return {"type": "dataset", **dataset}
+    if dataset is None or isinstance(dataset, DatasetReference):
+        return dataset
+    raise Refusal("", "Give the id of an uploaded table, in quotes; a list of numbers goes in losses.")
 
 
 class TailFitRequest(Spec):
