@@ -28,11 +28,22 @@ class Refusal(ValueError):
         return f"{self.field}: {self.message}" if self.field else self.message
 
 
+def _describe_tag(schema: dict[str, Any]) -> None:
+    tag = schema.get("properties", {}).get("type")
+    if tag and "description" not in tag:
+        tag["description"] = "Says which kind of object this is."
+
+
 class Spec(BaseModel):
     """Base of request and result types. The docstring under a field is its description in OpenAPI."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, validate_default=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        validate_default=True,
+        json_schema_extra=_describe_tag,
     )
 
 

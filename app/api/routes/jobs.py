@@ -98,7 +98,7 @@ async def get_request(request: Request, id: JobId) -> Response:
     },
 )
 async def follow_job(request: Request, id: JobId) -> Response:
-    """Server-sent events with the job that carry the job: `progress` at each change, then one named for its end."""
+    """Server-sent events, each with the job: `progress` at a change, and at the end the status."""
     await own_job(request, id)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
     return StreamingResponse(_events(*caller(request), id), media_type="text/event-stream", headers=headers)
