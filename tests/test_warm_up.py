@@ -14,7 +14,8 @@ from app.numerics.jit import KERNELS
 from app.products.catalogue import PRODUCTS
 from workers.warm_up import warm_up
 
-requests = [(PRODUCTS[kind], each) for kind in PRODUCTS for each in examples(kind).values() if not table_names(each)]
+requests = [(PRODUCTS[kind], each) for kind in PRODUCTS for each in examples(kind).values()]
+requests = [(product, each) for product, each in requests if not table_names(each)]
 for product, request in requests:
     if product.admit(product.parse(request)).closed_form:
         product.price(request)

@@ -10,6 +10,7 @@ from app.risk.spec import Refusal, Spec
 
 Model = TypeVar("Model", bound=Spec)
 MOST_REPORTED = 50
+_MOST_LISTED = 250_000  # Listing more, only to drop most of them, would take hundreds of megabytes.
 
 _MESSAGES = {
     "missing": "This field is required; add it.",
@@ -45,6 +46,10 @@ def validate(model: type[Model], data: object) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as invalid:
+        if invalid.error_count() > _MOST_LISTED:
+            raise Refusal(
+                "body", f"{invalid.error_count():,} values are invalid; check the request against /docs."
+            ) from None
         errors = invalid.errors(include_url=False, include_input=False)[:MOST_REPORTED]
         # pydantic also calls a list too short when its items are what is wrong.
         parents = {error["loc"][:depth] for error in errors for depth in range(len(error["loc"]))}

@@ -1,4 +1,4 @@
-"""Records of every released format open whole. They are written out here, apart from the code that stores them."""
+"""Records of every released format open whole. They are spelled out here, not made by our code."""
 
 import io
 import json
