@@ -15,3 +15,16 @@ MOST_LINE_BYTES = 2**20
 
 class TooLarge(Refusal):
     """A file that passes a limit on size."""
+
+
+def require_shape(rows: int = 0, columns: int = 0) -> None:
+    if rows > MOST_ROWS:
+        raise TooLarge(
+            "body",
+            f"The file has over {MOST_ROWS:,} rows; leave out the summaries or samples that you do not need.",
+        )
+    if columns > MOST_COLUMNS:
+        raise TooLarge(
+            "body",
+            f"The file has over {MOST_COLUMNS:,} columns; give one event a row, and only the columns needed.",
+        )

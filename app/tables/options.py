@@ -61,13 +61,22 @@ class ReadOptions(Spec):
     model_code: Name | None = None
     """The one model of a Verisk table to read; by default all."""
     use: Literal["samples", "mean"] | None = None
-    """Whether to read the sampled losses of an Oasis table, the default, or its analytical means."""
+    """`mean` reads an Oasis table's analytical means, and other event tables without their deviations."""
     samples: Annotated[int, Field(ge=1, le=1_000_000), unit("count")] | None = None
     """The number of samples of an Oasis period table; by default its largest SampleId."""
     duplicates: Literal["add", "keep"] | None = None
     """Rows that repeat an event: `add` them up as parts of one loss, or `keep` them as separate events."""
     loss_unit: Annotated[float, Field(ge=SMALLEST, le=LARGEST), unit("money")] | None = None
     """The money that a loss of 1 in the file stands for, such as 1000000 for a table in millions."""
+    rate_unit: Annotated[float, Field(ge=SMALLEST, le=LARGEST), unit("per year")] | None = None
+    """The annual rate that a rate of 1 in the file stands for, such as 0.01 for a column in per cent."""
+
+    @property
+    def columns(self) -> dict[str, str]:
+        """The columns that were given, by role."""
+        return {
+            name.removesuffix("_column"): value for name, value in self if value and name.endswith("_column")
+        }
 
     @field_validator("delimiter", mode="before")
     @classmethod
