@@ -40,7 +40,8 @@ def open_text(path: Path, options: ReadOptions, scratch: Path, notes: list[str])
         text = Text(decoded, lines, start, DELIMITERS[name])
         header = find_header(text.head, options)
         # Spaces also part words and thousands, so they count as a delimiter only on good grounds.
-        if header and (name != "space" or options.delimiter or header.has_loss or header.by_position):
+        grounds = header and len(header.names) > 1 and (header.has_loss or header.by_position)
+        if header and (name != "space" or options.delimiter or grounds):
             text.comma_separated = name == "comma" and len(header.names) > 1
             found.append((_merit(text, header), name, text, header))
     if not found:
