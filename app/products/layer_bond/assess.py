@@ -1,0 +1,66 @@
+"""Refusals, and the estimate of the work."""
+
+from math import sqrt
+
+from app.products.layer_bond.hazard import poisson_rate
+from app.products.layer_bond.request import (
+    MOST_AVERSION,
+    ExponentialUtilityLoading,
+    LayerAnnualLossModel,
+    LayerBondRequest,
+    LayerCompoundPoissonModel,
+)
+from app.products.product import Work
+from app.risk.datasets import references
+from app.risk.laws import DiscreteLaw
+from app.risk.loss_table import EventTable
+from app.risk.spec import Refusal
+
+MOST_EVENTS = 1e8
+
+
+def assess(request: LayerBondRequest) -> Work:
+    contract, model = request.contract, request.model
+    if isinstance(model, LayerAnnualLossModel) and contract.basis == "occurrence":
+        raise Refusal(
+            "contract.basis",
+            "An annual_loss model has no events for an occurrence trigger; use the aggregate basis, or a "
+            "compound_poisson or dataset model.",
+        )
+    rate = poisson_rate(request) or 0.0
+    if rate * contract.years > MOST_EVENTS:
+        raise Refusal(
+            "model.event_rate" if isinstance(model, LayerCompoundPoissonModel) else "model.id",
+            f"The term has more than {MOST_EVENTS:g} events; give the year's total as an annual_loss model.",
+        )
+    for number, loading in enumerate(request.loadings):
+        if (
+            isinstance(loading, ExponentialUtilityLoading)
+            and loading.aversion(contract.principal) > MOST_AVERSION
+        ):
+            raise Refusal(
+                f"loadings.{number}.risk_aversion",
+                f"Risk aversion × holding is above {MOST_AVERSION:g}, where only the worst loss counts; risk "
+                "aversion is per unit of money, so give about one over the investor's capital.",
+            )
+    return _work(request, rate)
+
+
+def _work(request: LayerBondRequest, rate: float) -> Work:
+    rows = betas = 0
+    for _, reference in references(request):
+        table = reference.table
+        rows += table.rates.size if isinstance(table, EventTable) else table.losses.size
+        betas += table.rates.size if isinstance(table, EventTable) and table.deviations.any() else 0
+    model = request.model
+    atomic = rows > betas or (
+        isinstance(model, LayerCompoundPoissonModel) and isinstance(model.severity, DiscreteLaw)
+    )
+    sums = (rate > 0) + 2 * (request.contract.years > 1) + (request.surfaces is not None)
+    each = (0.15 if atomic else 0.02 if betas else 0.003) + 3e-4 * sqrt(rate)
+    each = min(each * max(1e-6 / request.tolerance, 1.0) ** (1.0 if atomic else 0.35), 3.0)
+    quoting = 1 + 0.2 * len(request.loadings) + 4 * (request.market is not None)
+    return Work(
+        seconds=each * (sums + quoting - 0.9) + 1.2e-5 * betas + 3e-7 * rows * quoting,
+        megabytes=min(300 * each, 700.0) + 2.5e-4 * rows,
+    )

@@ -1,0 +1,65 @@
+"""Refines a period's loss until its figures stand still, and measures what error is left."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from app.numerics.arrays import Floats
+from app.products.layer_bond.exceedance import Exceedance
+from app.products.layer_bond.profile import Profile
+from app.products.layer_bond.quotes import Rule
+from app.products.layer_bond.random_sum import RandomSum
+
+ROUND_OFF = 2e-14
+_MOST_PANELS = 2**16
+
+
+@dataclass(frozen=True)
+class Settled:
+    best: Profile
+    rival: Profile
+    error: float
+    rules: Sequence[Rule]
+
+
+def figures(profile: Profile, rules: Sequence[Rule] = ()) -> Floats:
+    basics = [profile.expected_loss, profile.attachment_probability, profile.exhaustion_probability]
+    return np.array(basics + [rule(profile) for rule in rules])
+
+
+def measured_error(best: Floats, rival: Floats, coarsest: Floats) -> float:
+    """From the last two changes. A slow fall is summed as a series, and a sudden one is not trusted."""
+    last, before = np.abs(best - rival), np.abs(rival - coarsest)
+    series = 2 * last / np.maximum(before - last, last / 5 + 1e-300)
+    return float(np.maximum(last * np.maximum(series, 2.0), before / 32).max()) + ROUND_OFF
+
+
+def settle(
+    source: Exceedance | RandomSum,
+    principal: float,
+    tolerance: float,
+    panels: int = 16,
+    rules_for: Callable[[Profile], Sequence[Rule]] = lambda profile: (),
+) -> Settled:
+    """The loss of principal whose erosion is given, or is what a random sum has above its start."""
+    while True:
+        if isinstance(source, RandomSum):
+            erosions = [source.curve(rank).excess_over(source.start) for rank in range(3)]
+            attaching = None if source.start else source.attachment_probability
+        else:
+            erosions, attaching = [source] * 3, None
+        profiles = [
+            Profile.of(each, principal, panels, rank, attaching) for rank, each in enumerate(erosions)
+        ]
+        rules = rules_for(profiles[0])
+        error = measured_error(*(figures(profile, rules) for profile in profiles))
+        error += source.graininess() if isinstance(source, RandomSum) else 0.0
+        if error > tolerance:
+            refined = isinstance(source, RandomSum) and source.refine(1 if error < 3 * tolerance else 2)
+            if refined or (
+                panels < _MOST_PANELS // 4 and not (isinstance(source, RandomSum) and panels > 256)
+            ):
+                panels = min(4 * panels, _MOST_PANELS)
+                continue
+        return Settled(profiles[0], profiles[1], error, rules)

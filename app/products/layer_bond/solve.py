@@ -1,0 +1,214 @@
+"""A bond on the layer from A (`attachment`) to E (`exhaustion`).
+
+A year with event losses Yᵢ erodes the principal by (Σ Yᵢ − A)⁺ on the aggregate basis, and by Σ (Yᵢ − A)⁺ on
+the occurrence basis. The loss L of a period is its erosion over E − A, and at most 1. With G(x) = P(L > x),
+
+    expected loss = ∫₀¹ G(x) dx,    a distortion's spread = ∫₀¹ g(G(x)) dx.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import ceil, isfinite
+
+import numpy as np
+
+from app.products.layer_bond.curves import model_curves, principal_curve
+from app.products.layer_bond.exceedance import Exceedance
+from app.products.layer_bond.hazard import Hazard, counted_erosion, exceedances, hazard_of
+from app.products.layer_bond.lattice import Terms
+from app.products.layer_bond.profile import Profile
+from app.products.layer_bond.quotes import Rule, implied_by, multiple_of, negligible_probability, rule_of
+from app.products.layer_bond.random_sum import RandomSum
+from app.products.layer_bond.request import ExponentialUtilityLoading, LayerAnnualLossModel, LayerBondRequest
+from app.products.layer_bond.result import LayerBondResult, LayerImpliedLoadings, LayerQuote
+from app.products.layer_bond.settle import Settled, figures, settle
+from app.products.product import Progress, Solution, Surface
+from app.risk.beta_mixture import BetaMixture
+from app.risk.datasets import references
+from app.risk.loss_table import EventTable, LossList, YearTable
+from app.risk.table_law import severity
+
+_TABLE_ACCURACY = 1e-8
+"""Relative, of the summed betas of an event table."""
+
+
+class _Meter:
+    """Progress through stages of unknown length: each pulse takes a share of what is left of one."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._done, self._goal = progress, 0.0, 0.0
+
+    def reach(self, done: float, goal: float) -> None:
+        self._done, self._goal = max(done, self._done), goal
+        self._progress(self._done)
+
+    def pulse(self) -> None:
+        self._done += max(self._goal - self._done, 0.0) / 200
+        self._progress(self._done)
+
+
+@dataclass(frozen=True)
+class _Periods:
+    annual: Settled
+    term: Profile
+    error: float
+
+
+def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondResult]:
+    contract, meter = request.contract, _Meter(progress)
+    has_betas = _prepare_tables(request, meter)
+    hazard = hazard_of(request)
+    if isinstance(hazard, YearTable):
+        laws, rate = [counted_erosion(hazard, contract)], None
+    else:
+        laws, rate = (
+            exceedances(hazard.law, (contract.attachment, contract.exhaustion), meter.pulse),
+            hazard.rate,
+        )
+        if rate is None or contract.basis == "occurrence":
+            laws = [law.excess_over(contract.attachment) for law in laws]
+
+    meter.reach(0.0, 0.85)
+    periods, *cruder = (
+        _periods(request, law, rate, request.tolerance / len(laws), meter.pulse) for law in laws
+    )
+    annual, term, error = periods.annual.best, periods.term, periods.error
+    for other in cruder:
+        rules = periods.annual.rules
+        error += max(_gap(annual, other.annual.best, rules), _gap(term, other.term, []))
+    error += _TABLE_ACCURACY * term.attachment_probability * has_betas
+
+    meter.reach(0.85, 1.0)
+    surfaces: list[Surface] = []
+    curve_error = None
+    if request.surfaces:
+        points = request.surfaces.points
+        losses = np.linspace(0.0, 2 * contract.exhaustion, points)
+        surfaces, curve_error = model_curves(hazard, losses, request.tolerance, meter.pulse)
+        surfaces += [principal_curve("annual", annual, points), principal_curve("term", term, points)]
+
+    spreads = [rule_of(loading)(annual) for loading in request.loadings]
+    implied = implied_by(request.market, annual, meter.pulse)[0] if request.market else None
+    first_year = annual.summary(request.risk.levels)
+    average = hazard.average_annual_loss
+    result = LayerBondResult(
+        principal=contract.principal,
+        annual=first_year,
+        term=first_year if term is annual else term.summary(request.risk.levels),
+        average_annual_loss=average if isfinite(average) else None,
+        quotes=tuple(
+            LayerQuote(type=loading.type, spread=spread, multiple=multiple_of(spread, annual))
+            for loading, spread in zip(request.loadings, spreads, strict=True)
+        ),
+        implied=implied,
+        curve_error=curve_error,
+        error_estimate=error * contract.principal,
+        converged=error <= request.tolerance,
+        warnings=_warnings(request, hazard, annual, implied, error),
+    )
+    return Solution(result, tuple(surfaces))
+
+
+def _prepare_tables(request: LayerBondRequest, meter: _Meter) -> bool:
+    """Sum the betas of each event table where progress can be told, and say whether there are any."""
+    tables = [each.table for _, each in references(request) if isinstance(each.table, EventTable)]
+    mixtures = [part.family for table in tables for part in severity(table).parts]
+    for number, mixture in enumerate(mixtures):
+        if isinstance(mixture, BetaMixture) and not mixture.is_prepared:
+            share = 0.7 / len(mixtures)
+            mixture.prepare(lambda done, at=number, share=share: meter.reach((at + done) * share, 0.85))  # type: ignore[misc]
+    return bool(mixtures)
+
+
+def _periods(
+    request: LayerBondRequest,
+    law: Exceedance,
+    rate: float | None,
+    tolerance: float,
+    pulse: Callable[[], None],
+) -> _Periods:
+    """The law is that of a year's erosion or, with a rate, that of what one event adds to the sum."""
+    contract = request.contract
+    principal, years = contract.principal, contract.years
+    aversions = [
+        each.aversion(principal) for each in request.loadings if isinstance(each, ExponentialUtilityLoading)
+    ]
+
+    def rules_for(profile: Profile) -> list[Rule]:
+        implied = implied_by(request.market, profile, pulse)[1] if request.market else []
+        return [pulsing(rule) for rule in [*map(rule_of, request.loadings), *implied]]
+
+    def pulsing(rule: Rule) -> Rule:
+        return lambda profile: pulse() or rule(profile)  # type: ignore[func-returns-value]
+
+    def over_term(terms: Terms, term: Exceedance, share: float) -> Settled:
+        return settle(
+            RandomSum(terms, term, 0.0, principal, tolerance / 1000, pulse), principal, tolerance * share
+        )
+
+    by_event = rate is not None and contract.basis == "occurrence"
+    source: Exceedance | RandomSum = law
+    if rate is not None:
+        start, end = (0.0, principal) if by_event else (contract.attachment, contract.exhaustion)
+        source = RandomSum(Terms(rate, poisson=True), law, start, end, negligible_probability(request), pulse)
+    share = 1.0 if by_event or years == 1 else 1 / (3 * years)
+    annual = settle(source, principal, tolerance * share, ceil(max([16, *aversions]) / 2), rules_for)
+    if years == 1:
+        return _Periods(annual, annual.best, annual.error)
+    if rate is not None and by_event:
+        term = over_term(Terms(rate * years, poisson=True), law, 1.0)
+        return _Periods(annual, term.best, max(annual.error, term.error))
+    term = over_term(Terms(years, poisson=False), annual.best.erosion, 1 / 2)
+    inherited = years * annual.error
+    if rate is not None:
+        rival = over_term(Terms(years, poisson=False), annual.rival.erosion, 1 / 2)
+        inherited = max(inherited, _gap(term.best, rival.best, []))
+    return _Periods(annual, term.best, term.error + inherited)
+
+
+def _gap(one: Profile, other: Profile, rules: Sequence[Rule]) -> float:
+    return float(np.abs(figures(one, rules) - figures(other, rules)).max())
+
+
+def _warnings(
+    request: LayerBondRequest,
+    hazard: Hazard | YearTable,
+    annual: Profile,
+    implied: LayerImpliedLoadings | None,
+    error: float,
+) -> tuple[str, ...]:
+    warnings, model = [], request.model
+    if error > request.tolerance:
+        warnings.append(
+            f"The figures are good to {error:.1e} of the principal, short of the tolerance. "
+            "The usual causes are sums of fixed losses at an end of the layer, and a loading that magnifies "
+            "probabilities too near 0 or 1 to compute; move the layer slightly or loosen the tolerance."
+        )
+    if not isfinite(hazard.average_annual_loss):
+        warnings.append(
+            "The model's mean loss is infinite, so average_annual_loss is null; the layer's figures stand."
+        )
+    if annual.attachment_probability <= 1e-180:
+        warnings.append(
+            "The model's losses do not reach the attachment; check that both are in the same unit."
+        )
+    elif isinstance(hazard, YearTable) and (count := _attaching_years(request, hazard)) < 30:
+        warnings.append(
+            f"Only {count} of the table's years reach the layer, so its own sampling error is large."
+        )
+    if isinstance(model, LayerAnnualLossModel) and any(
+        not isinstance(each.table, LossList) for _, each in references(model)
+    ):
+        warnings.append(
+            "A table used as a law gives the loss of one event, here taken as a year's total; to add up its "
+            "events, use the dataset model."
+        )
+    if implied and (missing := [name for name, value in implied if value is None]):
+        warnings.append(f"The market spread is outside what these can give: {', '.join(missing)}.")
+    return tuple(warnings)
+
+
+def _attaching_years(request: LayerBondRequest, table: YearTable) -> int:
+    count = table.year_weights.size
+    even = YearTable(table.event_years, table.losses, np.full(count, 1 / count))
+    return round(count * float(counted_erosion(even, request.contract).masses.sum()))
