@@ -7,10 +7,12 @@ import numpy as np
 from app.numerics.arrays import Floats
 from app.products.product import Work
 from app.products.structured_bond.deal import Deal
+from app.products.structured_bond.domain import Domain, plan
 from app.products.structured_bond.request import StructuredBondRequest
+from app.products.structured_bond.utility import Sahara, SurplusUtility
 from app.risk.distribution import Distribution
 from app.risk.spec import Refusal
-from app.risk.utilities import ExponentialUtility, SumOfExponentialsUtility
+from app.risk.utilities import ExponentialUtility, SaharaUtility, SumOfExponentialsUtility
 
 _JUMP_SIZE = "model.claims.jump_size"
 _SHORTEST_TERM = 1e-12
@@ -27,6 +29,24 @@ def aversions_of(request: StructuredBondRequest) -> tuple[Floats, Floats]:
     return np.array([term.weight for term in terms]), np.array([term.risk_aversion for term in terms])
 
 
+def surplus_utility(request: StructuredBondRequest) -> SurplusUtility | None:
+    """The utility, if it needs the two-dimensional solver."""
+    utility = request.utility
+    if isinstance(utility, SaharaUtility):
+        return Sahara(utility.alpha, utility.beta, request.state.surplus - utility.threshold)
+    return None
+
+
+def surplus_domain(deal: Deal, utility: SurplusUtility, tolerance: float) -> Domain:
+    if domain := plan(deal, utility, tolerance, 0):
+        return domain
+    raise Refusal(
+        "utility.alpha",
+        "Expected utility is finite, but too large a negative number to compute with; lower alpha, raise "
+        "beta, or give jump_size a lower cap.",
+    )
+
+
 def assess(request: StructuredBondRequest) -> Work:
     _require_a_live_bond(request)
     claims = request.model.claims
@@ -41,7 +61,7 @@ def assess(request: StructuredBondRequest) -> Work:
             f"More than {_MOST_JUMPS:.0e} large claims are expected; put the frequent ones into the drift "
             "and the volatility.",
         )
-    return Work(nominal_seconds(request, deal), 20.0)
+    return Work(sum(nominal_seconds(request, deal)), 20.0)
 
 
 def _require_a_live_bond(request: StructuredBondRequest) -> None:
@@ -58,9 +78,16 @@ def _require_a_live_bond(request: StructuredBondRequest) -> None:
 
 
 def _require_finite_utility(request: StructuredBondRequest, law: Distribution) -> None:
+    if utility := surplus_utility(request):
+        if law.tail_index <= utility.power * (1 + 1e-9):
+            raise Refusal(
+                _JUMP_SIZE,
+                f"This jump_size has the tail index {law.tail_index:.6g}, and expected utility is minus "
+                f"infinity unless that is above 1 + alpha = {utility.power:.6g}; give it a cap, or lower "
+                "utility.alpha.",
+            )
+        return
     aversions = aversions_of(request)[1]
-    if not aversions.size:
-        raise Refusal("utility.type", "This utility is not available yet; choose an exponential one.")
     aversion = float(aversions.max())
     term = "" if isinstance(request.utility, ExponentialUtility) else f"terms.{aversions.argmax()}."
     if law.exponential_bound == 0:
@@ -83,5 +110,8 @@ def _require_finite_utility(request: StructuredBondRequest, law: Distribution) -
         )
 
 
-def nominal_seconds(request: StructuredBondRequest, deal: Deal) -> float:
-    return 0.02
+def nominal_seconds(request: StructuredBondRequest, deal: Deal) -> tuple[float, float]:
+    if utility := surplus_utility(request):
+        surplus_domain(deal, utility, request.tolerance)
+        return 1.5, 10.0 if request.surfaces else 0.0
+    return 0.02, 0.5 if request.surfaces else 0.0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import log, sqrt
+from math import inf, log, sqrt
 
 import numpy as np
 from scipy import special
@@ -30,12 +30,12 @@ class AtomSums:
     """A bound on the probability of a total that takes too many jumps to be listed."""
 
     @staticmethod
-    def of(deal: Deal, reach: float, tilt: float) -> AtomSums:
-        """The totals that move the trigger distance by up to `reach` and matter at tilts up to `tilt`."""
+    def of(deal: Deal, tilt: float, largest: float = inf) -> AtomSums:
+        """The totals of atoms up to `largest` that are within reach, and matter at tilts up to `tilt`."""
         generations = [(np.zeros(1), np.zeros(1))]
         omitted = 0.0
-        top = reach / deal.passed if deal.jumps else 0.0
-        usable = (deal.law.atoms > 0) & (deal.law.atoms <= top)
+        top = 1.5 * deal.reach / deal.passed if deal.jumps else 0.0
+        usable = (deal.law.atoms > 0) & (deal.law.atoms <= min(top, largest))
         if usable.any():
             atoms, logs = deal.law.atoms[usable], deal.law.atom_log_masses[usable] + log(deal.rate)
             expected = deal.term * float(np.exp(np.minimum(logs + tilt * atoms, 50)).sum())

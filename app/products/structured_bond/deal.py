@@ -118,6 +118,11 @@ class Deal:
         """How far the jumps can add up before they must have triggered the bond."""
         return self.distance + max(-self.drift, 0.0) * self.term + 6 * sqrt(self.variance * self.term)
 
+    @cached_property
+    def growth_accuracy(self) -> float:
+        """The relative error of `growth`: round-off, or that of a quadrature."""
+        return 3e-12 if self.law.parts and self.law.closed_log_mgf(0.0) is None else 5e-14
+
     def growth(self, tilt: float) -> float:
         """b(k): the yearly growth of E exp(k × the book's loss)."""
         jumps = self.rate * np.expm1(self.law.log_mgf(tilt)) if self.rate else 0.0

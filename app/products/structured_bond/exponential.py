@@ -9,7 +9,7 @@ With a survival probability S, and a recovery R as `Recoveries` scales it, the l
 1 + (exp(η × face) − 1)·S + (exp(η × largest recovery) − 1)·R, whose terms are added as logs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import log, sqrt
 
 import numpy as np
@@ -20,6 +20,8 @@ from app.products.structured_bond.deal import Deal, Payouts
 from app.products.structured_bond.modes import Resolution
 from app.products.structured_bond.passage import Measure, PassageSolver, Recoveries
 
+_MAGNIFYING, MAGNIFYING_ON_A_SURFACE = 3.0, 8.0
+"""Where η × face is above these, small probabilities need their relative accuracy."""
 _NO_PAYOUT = Payouts(np.empty(0), np.zeros(1), np.empty((0, 1)))
 _quietly = np.errstate(divide="ignore", under="ignore", over="ignore")
 
@@ -48,16 +50,19 @@ def chances(
     if not deal.jumps:
         logs, triggered = _brownian(deal, drift, *grid)
         return Chances(logs, -np.inf, triggered * (recoveries.payouts.at_kinks[:, :1, None] > 0), 0.0)
+    ceiling = recoveries.aversion.real * recoveries.payouts.faces.max()
+    if ceiling > _MAGNIFYING:
+        resolution = replace(resolution, tolerance=1e-12)
     values = solver.solve(Measure(drift, tilt), recoveries, resolution, *grid).real
     noise = resolution.noise + solver.atoms.blurred(resolution.bandwidth)
     logs, log_noise = np.log(np.clip(values[0], 0.0, 1.0)), log(noise)
     if deal.monotone:
         logs[np.subtract.outer(drift * grid[0], grid[1] * (1 + 1e-11)) > 0] = -np.inf
-    if recoveries.aversion.real * recoveries.payouts.faces.max() > 3 and values[0].min() < 0.02:
-        rows, columns = np.nonzero(values[0] < (0.02 if values[0].size == 1 else 1e-5))
+    least, rare = (_MAGNIFYING, 0.02) if values[0].size == 1 else (MAGNIFYING_ON_A_SURFACE, 1e-5)
+    if ceiling > least:
+        rows, columns = np.nonzero(values[0] < rare)
         for row, column in zip(rows, columns, strict=True):
             place = grid[0][row], grid[1][column]
-            ceiling = recoveries.aversion.real * recoveries.payouts.faces.max()
             bound, share = _rare_survival(solver, Measure(drift, tilt), resolution, *place, ceiling)
             logs[row, column], log_noise = bound + np.log(share), bound + log(noise)
     return Chances(logs, log_noise, np.clip(values[1:], 0.0, 1.0), noise)
@@ -222,5 +227,7 @@ class ExponentialOutlook:
     def doubts(self, count: int, gain: float) -> tuple[float, float]:
         gains = np.array([gain])
         high, low = (self._scores(self._factors_at(side), count, gains).item() for side in (-1.0, 1.0))
-        rounding = 3e-12 * float(np.abs(self._growths[:, 0, 0]) @ np.exp(self._valuer.log_shares))
+        rounding = self._valuer.solver.deal.growth_accuracy * float(
+            np.abs(self._growths[:, 0, 0]) @ np.exp(self._valuer.log_shares)
+        )
         return high - low + rounding / self._valuer.mean_aversion, 0.0

@@ -70,7 +70,8 @@ class Line:
     def upper(self) -> Complexes:
         """The modes of positive frequency."""
         spacing = 2 * pi / self.period
-        return self.decay + 1j * spacing * (np.arange(ceil(self.bandwidth / spacing)) + 0.5)
+        frequencies = spacing * (np.arange(ceil(self.bandwidth / spacing)) + 0.5)
+        return np.asarray(self.decay + 1j * frequencies, complex)
 
     @cached_property
     def modes(self) -> Complexes:
@@ -83,7 +84,7 @@ class Line:
 
 def mirrored(upper: Complexes) -> Complexes:
     """A real function's transform at all the modes, from that at the modes of positive frequency."""
-    return np.concatenate([upper[..., ::-1].conj(), upper], axis=-1, dtype=complex)
+    return np.asarray(np.concatenate([upper[..., ::-1].conj(), upper], axis=-1), np.complex128)
 
 
 class Meter:

@@ -23,6 +23,7 @@ from app.products.structured_bond.exponential import chances
 from app.products.structured_bond.modes import Resolution
 from app.products.structured_bond.passage import PassageSolver, Recoveries
 from app.products.structured_bond.retention import Retention, best_retention
+from app.products.structured_bond.ripples import Ripples
 
 LAST_LEVEL = 18
 _LAST_FALLING_LEVEL = 24
@@ -67,11 +68,10 @@ class Prices:
     figures: Floats
     retentions: list[float]
     error: float
-    valuer: Valuer
 
 
 def first_level(tolerance: float) -> int:
-    return min(max(round(-log10(tolerance)) - 3, 1), 4)
+    return min(max(round(-log10(tolerance) / 2) - 1, 1), 4)
 
 
 def quote(
@@ -155,47 +155,59 @@ def _extrapolated(levels: list[Floats]) -> list[Floats]:
     return levels
 
 
-def refine(solver: PassageSolver, valuer: Valuer, tolerance: float, seconds: float) -> Prices:
+def refine(
+    solver: PassageSolver, valuer: Valuer, ripples: list[Ripples], tolerance: float, seconds: float
+) -> Prices:
     """Raise the resolution until the error is within the tolerance, or the nominal seconds are spent."""
     deal, meter = solver.deal, solver.meter
-    aims = tolerance * np.maximum(deal.payouts.faces, deal.face / 100)
+    faces = deal.payouts.faces
+    aims = tolerance * np.maximum(faces, deal.face / 100)
     last_level = _LAST_FALLING_LEVEL if deal.monotone else LAST_LEVEL
-    level, search, on_a_kink = first_level(tolerance), True, solver.atoms.on_a_kink
+    resolution, search, on_a_kink = (
+        Resolution(first_level(tolerance), tolerance),
+        True,
+        solver.atoms.on_a_kink,
+    )
     history: list[Floats] = []
-    guesses, searched = None, 0
+    guesses = None
     while True:
         before = meter.spent
-        latest = quote(solver, valuer, Resolution(level, tolerance), guesses, search)
-        affordable = meter.spent + 2.5 * (meter.spent - before) < seconds
-        searched = level if search else searched
-        settled = guesses is not None and all(
-            abs(new.share - old.share) < new.probe / 20
-            for new, old in zip(latest.retentions, guesses, strict=True)
-        )
-        guesses = latest.retentions
+        latest = quote(solver, valuer, resolution, guesses, search)
+        guesses, cost = latest.retentions, meter.spent - before
         coarse = (latest.surplus_doubts > aims / 2).any()
-        if coarse and meter.spent + 8 * (meter.spent - before) < seconds and (sharper := valuer.sharpened()):
-            valuer, history = sharper, []
+        if coarse and meter.spent + 8 * cost < seconds and (sharper := valuer.sharpened()):
+            valuer, history, search = sharper, [], bool((latest.surplus_doubts > 10 * aims).any())
+            searched = latest.figures
             continue
         history.append(latest.figures)
-        level, search = level + 1, not settled or level - searched >= 2
-        if len(history) < 3:
-            continue
-        figures, errors = history[-1], _disagreement(history)
-        if on_a_kink and len(history) >= 6:
-            limits = _extrapolated(history[-6:])
-            if (_disagreement(limits) / aims).max() < (errors / aims).max():
-                figures, errors = limits[-1], _disagreement(limits)
-        doubts = latest.doubts + latest.surplus_doubts
-        blurred = solver.atoms.blurred(Resolution(level - 1, tolerance).bandwidth) > tolerance / 10
-        stuck = not blurred and (errors <= np.maximum(doubts, aims / 2)).all() and (doubts > aims / 2).any()
-        if (errors + doubts <= aims).all() or stuck:
-            break
-        if level > last_level or not affordable:
-            errors = errors * _slowness(history, aims)
-            break
+        # The retentions are sought again once the prices have moved since they were found.
+        searched = latest.figures if search else searched
+        search = bool((np.abs(latest.figures - searched) > aims).any())
+        if len(history) >= 3:
+            figures, errors = _best_of(history, aims, on_a_kink)
+            errors = errors + faces * max(
+                (each.unseen(resolution.bandwidth) for each in ripples), default=0.0
+            )
+            doubts = latest.doubts + latest.surplus_doubts
+            blurred = solver.atoms.blurred(resolution.bandwidth) > tolerance / 10
+            stuck = (
+                (errors <= np.maximum(doubts, aims / 2)).all() and (doubts > aims / 2).any() and not blurred
+            )
+            if (errors + doubts <= aims).all() or stuck:
+                break
+            if resolution.level >= last_level or meter.spent + 2.5 * cost > seconds:
+                errors = errors * _slowness(history, aims)
+                break
+        resolution = Resolution(resolution.level + 1, tolerance)
     error = float((np.minimum(errors, deal.face + figures[1]) + doubts).max())
-    return Prices(figures, [each.share for each in latest.retentions], error, valuer)
+    return Prices(figures, [each.share for each in latest.retentions], error)
+
+
+def _best_of(levels: list[Floats], aims: Floats, on_a_kink: bool) -> tuple[Floats, Floats]:
+    """The figures and their errors: the last level's, or their limit if that has settled further."""
+    candidates = [levels, _extrapolated(levels[-6:])] if on_a_kink and len(levels) >= 6 else [levels]
+    best = min(candidates, key=lambda each: (_disagreement(each) / aims).max())
+    return best[-1], _disagreement(best)
 
 
 def _slowness(levels: list[Floats], aims: Floats) -> float:

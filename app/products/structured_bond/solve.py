@@ -1,9 +1,11 @@
 """Solves a structured-bond request."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from app.products.product import Progress, Solution
-from app.products.structured_bond.assess import aversions_of, nominal_seconds
+from app.products.product import MOST_SECONDS, Progress, Solution
+from app.products.structured_bond.assess import aversions_of, nominal_seconds, surplus_domain, surplus_utility
 from app.products.structured_bond.atoms import AtomSums
 from app.products.structured_bond.deal import Deal
 from app.products.structured_bond.exponential import ExponentialValuer
@@ -17,20 +19,40 @@ from app.products.structured_bond.result import (
     StructuredBondResult,
     StructuredTranchePrice,
 )
+from app.products.structured_bond.ripples import ripples_of
+from app.products.structured_bond.surfaces import surface_distances, surfaces
+from app.products.structured_bond.surplus import SurplusValuer
 
 _LEAST_BUDGET = 15.0
 
 
 def solve(request: StructuredBondRequest, progress: Progress) -> Solution[StructuredBondResult]:
     deal = Deal.of(request)
-    expected = nominal_seconds(request, deal)
-    meter = Meter(progress, expected)
+    pricing, drawing = nominal_seconds(request, deal)
+    meter = Meter(progress, pricing + drawing)
+    solver, valuer = _solvers(request, deal, meter)
+    tilts = {0.0, float(aversions_of(request)[1].max(initial=0.0))}
+    ripples = [each for tilt in tilts for each in ripples_of(deal, tilt)]
+    prices = refine(
+        solver, valuer, ripples, request.tolerance, min(max(_LEAST_BUDGET, 6 * pricing), MOST_SECONDS)
+    )
+    if not request.surfaces:
+        return Solution(_result(request, deal, prices, []))
+    widest = replace(deal, distance=float(surface_distances(deal, request.surfaces.points)[-1]))
+    drawn, warnings = surfaces(
+        request, request.surfaces, deal, _solvers(request, widest, meter)[1], prices, meter
+    )
+    return Solution(_result(request, deal, prices, warnings), drawn)
+
+
+def _solvers(request: StructuredBondRequest, deal: Deal, meter: Meter) -> tuple[PassageSolver, Valuer]:
     weights, aversions = aversions_of(request)
-    tilt = float(aversions.max())
-    solver = PassageSolver(deal, ClaimRules(deal, tilt), AtomSums.of(deal, 1.5 * deal.reach, tilt), meter)
-    valuer: Valuer = ExponentialValuer.of(solver, weights, aversions, request.state.surplus)
-    prices = refine(solver, valuer, request.tolerance, max(_LEAST_BUDGET, 2 * expected))
-    return Solution(_result(request, deal, prices, []))
+    tilt = float(aversions.max(initial=0.0))
+    solver = PassageSolver(deal, ClaimRules(deal, tilt), AtomSums.of(deal, tilt), meter)
+    if not (utility := surplus_utility(request)):
+        return solver, ExponentialValuer.of(solver, weights, aversions, request.state.surplus)
+    domain = surplus_domain(deal, utility, request.tolerance)
+    return solver, SurplusValuer(deal, utility, domain, meter, request.tolerance)
 
 
 def _result(

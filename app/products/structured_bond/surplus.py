@@ -1,0 +1,193 @@
+"""The PIDE in surplus and trigger distance, for any increasing concave utility.
+
+With t the time left, x the surplus, d the trigger distance and π the retention, J(t, x, d) solves for d > 0
+
+    J_t = π·μ·J_x − m·J_d + π²σ²/2·J_xx + π·c·J_xd + v²/2·J_dd + λ·E[J(x − πY, d − passed·Y) − J],
+
+from J = u(x − face) at t = 0. For d ≤ 0 it is W(t, x − recovery(−d); π), the expected utility with no bond.
+Here μ is `margin`, m `drift`, v² `variance` and c `covariance`.
+
+The coefficients do not depend on x, so the modes exp(−κx) do not mix, whatever the correlation. Each is
+solved over time and distance by `PassageSolver`, and a filter of order 8 sums them. What comes out is the
+weight that J puts on u at each point of an even grid of surplus, which serves every x and every price tried.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import ceil, pi
+
+import numpy as np
+from scipy import special
+
+from app.numerics.arrays import Complexes, Floats
+from app.products.structured_bond.atoms import AtomSums
+from app.products.structured_bond.deal import Deal, Payouts
+from app.products.structured_bond.domain import LEFT_PAD, Domain, plan
+from app.products.structured_bond.far_claims import FarClaims
+from app.products.structured_bond.jumps import ClaimRules
+from app.products.structured_bond.modes import Meter, Resolution, taper
+from app.products.structured_bond.passage import Measure, PassageSolver, Recoveries
+from app.products.structured_bond.utility import SurplusUtility
+
+_SHARPEST = 12
+_CHECK_BANDWIDTH = 0.75
+"""The error from the modes of surplus is measured against this fraction of them."""
+
+
+@dataclass(frozen=True, eq=False)
+class SurplusValuer:
+    """Scores outcomes by the expected `value` of a utility."""
+
+    deal: Deal
+    utility: SurplusUtility
+    domain: Domain
+    meter: Meter
+    tolerance: float
+    sharpness: int = 0
+
+    def sharpened(self) -> SurplusValuer | None:
+        sharpness = self.sharpness + 1
+        domain = plan(self.deal, self.utility, self.tolerance, sharpness) if sharpness <= _SHARPEST else None
+        return replace(self, domain=domain, sharpness=sharpness) if domain else None
+
+    def expected_utility(self, scores: Floats) -> Floats:
+        return self.utility.absolute(scores)
+
+    @cached_property
+    def solver(self) -> PassageSolver:
+        deal, domain = self.deal, self.domain
+        cutoff = domain.cutoff.claim if deal.rate else 0.0
+        breaks = np.linspace(0.0, cutoff, ceil(cutoff * domain.bandwidth / 4) + 1)
+        atoms = AtomSums.of(deal, domain.damping, cutoff)
+        return PassageSolver(deal, ClaimRules(deal, breaks=breaks), atoms, self.meter)
+
+    @cached_property
+    def far_claims(self) -> tuple[FarClaims, ...]:
+        """The rule to use and a rougher one to check it by, if there are far claims."""
+        orders = (8, 6) if self.domain.cutoff.far_rate else ()
+        return tuple(FarClaims.of(self.deal, self.utility, self.domain, self.sharpness, n) for n in orders)
+
+    def outlook(
+        self, retention: float, counts: tuple[int, ...], resolution: Resolution, grid: tuple[Floats, Floats]
+    ) -> SurplusOutlook:
+        deal, domain, times = self.deal, self.domain, grid[0][:, None]
+        lowest, size = domain.extent(retention, float(deal.payouts.faces[: max(counts)].sum()))
+        modes = np.asarray(domain.damping + 1j * domain.bandwidth / size * np.arange(size), complex)
+        issued = tuple(count for count in counts if count)
+        payouts = deal.payouts.totals(issued) if issued else None
+        shape = (len(counts), grid[0].size, grid[1].size if issued else 1, size)
+        every_path, no_far_claim = np.zeros((2, *shape), complex)
+        far_rate = domain.cutoff.far_rate
+        for place, measure, pace in self._measures(retention * modes):
+            mode = complex(modes[place])
+            frame = np.exp((pace * times) + mode * lowest - mode.real * lowest)
+            every_path[..., place] = frame * self._transforms(measure, mode, payouts, resolution, grid, shape)
+            if domain.cutoff.split and issued:
+                apart = replace(measure, growth=measure.growth - far_rate, beyond=0.0)
+                no_far_claim[..., place] = frame * self._transforms(
+                    apart, mode, payouts, resolution, grid, shape
+                )
+        if domain.cutoff.split and issued:
+            with_far_claim = every_path - no_far_claim
+        else:
+            with_far_claim = every_path * -np.expm1(-far_rate * times[..., None])
+        gains = lowest + pi / domain.bandwidth * np.arange(2 * size)
+        noise = resolution.noise + self.solver.atoms.blurred(resolution.bandwidth)
+        transforms = np.stack([every_path, with_far_claim]) if far_rate else every_path[None]
+        return SurplusOutlook(self, retention, counts, grid[0], modes, gains, transforms, noise)
+
+    def _measures(self, tilts: Complexes) -> list[tuple[int, Measure, complex]]:
+        """For each mode its measure, in a frame that follows the mean loss, and the growth of that frame."""
+        deal, cutoff = self.deal, self.domain.cutoff.claim
+        claims, logs = self.solver.rules.rule() if deal.rate else (np.empty(0), np.empty(0))
+        claims, logs = claims[claims <= cutoff], logs[claims <= cutoff]
+        damping = float(tilts[0].real)
+        rates = np.exp(logs + damping * claims)
+        drift = damping * deal.volatility**2 - deal.margin
+        base = damping * (drift - damping * deal.volatility**2 / 2) - rates @ np.expm1(-damping * claims)
+        measures = []
+        for place, tilt in enumerate(tilts.tolist()):
+            phases = 1j * tilt.imag * claims
+            growth = rates @ (special.expm1(phases) - phases) - (tilt.imag * deal.volatility) ** 2 / 2
+            measure = Measure(deal.drift + tilt * deal.covariance, tilt, complex(growth), cutoff)
+            measures.append((place, measure, complex(base, tilt.imag * (drift + rates @ claims))))
+            self.meter.spend(3e-5 + 4e-8 * claims.size)
+        return measures
+
+    def _transforms(
+        self,
+        measure: Measure,
+        mode: complex,
+        payouts: Payouts | None,
+        resolution: Resolution,
+        grid: tuple[Floats, Floats],
+        shape: tuple[int, ...],
+    ) -> Complexes:
+        """E exp(mode × (the retained loss + the payout)) in the moving frame, for each count."""
+        transforms = np.zeros(shape[:-1], complex) + np.exp(measure.growth * grid[0][:, None])
+        if payouts and mode:
+            recoveries = Recoveries(payouts, mode)
+            solved = self.solver.solve(measure, recoveries, resolution, *grid)
+            tops = payouts.at_kinks[:, :1, None]
+            survival = special.expm1(mode * payouts.faces)[:, None, None] * solved[0]
+            transforms[-len(tops) :] += survival + mode * tops * special.exprel(mode.real * tops) * solved[1:]
+        return transforms
+
+
+@dataclass(frozen=True, eq=False)
+class SurplusOutlook:
+    """Expected utility at one retention."""
+
+    valuer: SurplusValuer
+    retention: float
+    counts: tuple[int, ...]
+    times: Floats
+    modes: Complexes
+    gains: Floats
+    transforms: Complexes
+    """Of the gain's law on all paths and on those with a far claim, by count, time, distance and mode."""
+    noise: float
+
+    def _weights(self, share_of_bandwidth: float) -> Floats:
+        filtered = self.transforms * taper(self.modes / (share_of_bandwidth * self.valuer.domain.bandwidth))
+        return np.fft.irfft(filtered, self.gains.size) * np.exp(self.modes[0].real * self.gains)
+
+    @cached_property
+    def weights(self) -> Floats:
+        return self._weights(1.0)
+
+    def _expected(self, weights: Floats, far: FarClaims | None, gains: Floats) -> tuple[Floats, Floats]:
+        """The expected value as if no far claim were paid, and what paying them adds."""
+        value, ends = self.valuer.utility.value, np.add.outer(self.gains, gains)
+        values = value(ends)
+        near = weights[0] @ values
+        self.valuer.meter.spend(6e-5 + 6e-8 * ends.size + 2e-10 * weights.size * gains.size)
+        if not far:
+            return near, np.zeros(near.shape)
+        averages = np.zeros((len(far.weights), ends.size))
+        for part in self.valuer.meter.slices(far.totals.size, 6e-8 * ends.size):
+            changes = value(ends.ravel() - self.retention * far.totals[part, None]) - values.ravel()
+            averages += far.weights[:, part] @ changes
+        return near, weights[1] @ (far.shares(self.times) @ averages).reshape(-1, *ends.shape)
+
+    def scores(self, count: int, gains: Floats) -> Floats:
+        far = self.valuer.far_claims[0] if self.valuer.far_claims else None
+        near, added = self._expected(self.weights[:, self.counts.index(count)], far, gains)
+        return near + added
+
+    def doubts(self, count: int, gain: float) -> tuple[float, float]:
+        valuer, row = self.valuer, self.counts.index(count)
+        fine, rough = valuer.far_claims or (None, None)
+        gains = gain + np.array([0.0, valuer.deal.payouts.faces[:count].sum()])
+        weights = self.weights[:, row]
+        near, added = (each.ravel() for each in self._expected(weights, fine, gains))
+        # Fading out the lowest gains shows whether the domain reaches far enough.
+        fade = special.ndtr(((self.gains - self.gains[0]) * valuer.domain.bandwidth / LEFT_PAD - 0.3) * 12)
+        fewer = sum(self._expected(self._weights(_CHECK_BANDWIDTH)[:, row] * fade, fine, gains[:1]))
+        surplus = abs(np.sum(fewer) - near[0] - added[0])
+        if rough:
+            surplus += abs(self._expected(weights, rough, gains[:1])[1].item() - added[0])
+            surplus += valuer.domain.cutoff.coupling * abs(added[1] - added[0])
+        return float(self.noise * np.ptp(near + added) + 1e-15 * abs(near[0] + added[0])), float(surplus)
