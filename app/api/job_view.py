@@ -16,7 +16,7 @@ Outcome = TypeVar("Outcome")
 
 
 class JobLinks(Spec):
-    """Where to find the job and its parts."""
+    """Paths on this service."""
 
     self: str
     """The job."""

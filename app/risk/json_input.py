@@ -7,6 +7,7 @@ from typing import Any
 from app.risk.spec import Refusal
 
 MOST_NESTING = 32
+MOST_FIELDS = 200
 MOST_VALUES = 2_000_000
 
 _TOO_DEEP = f"The JSON is nested more than {MOST_NESTING} levels deep; no request needs that."
@@ -41,6 +42,8 @@ def _integer(digits: str) -> int | float:
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(pairs) > MOST_FIELDS:
+        raise Refusal("body", f"An object has more than {MOST_FIELDS} fields; no request needs that.")
     fields: dict[str, Any] = {}
     for name, value in pairs:
         name.encode()  # A lone surrogate raises.

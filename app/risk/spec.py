@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from math import fsum
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, Strict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, Strict
 
 LARGEST = 1e30
 SMALLEST = 1e-30
@@ -34,6 +34,15 @@ def _describe_tag(schema: dict[str, Any]) -> None:
         tag["description"] = "Says which kind of object this is."
 
 
+def _stop_at_first_bad_item(schema: Any) -> None:
+    """Otherwise pydantic keeps an error for every item of a list, however far past its limit it runs."""
+    if isinstance(schema, dict) and schema.get("type") in ("tuple", "list"):
+        schema["fail_fast"] = True
+    if isinstance(schema, dict | list):
+        for inner in schema.values() if isinstance(schema, dict) else schema:
+            _stop_at_first_bad_item(inner)
+
+
 class Spec(BaseModel):
     """Base of request and result types. The docstring under a field is its description in OpenAPI."""
 
@@ -45,6 +54,13 @@ class Spec(BaseModel):
         validate_default=True,
         json_schema_extra=_describe_tag,
     )
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> Any:
+        schema = handler(source)
+        if not cls.__pydantic_complete__:
+            _stop_at_first_bad_item(handler.resolve_ref_schema(schema))
+        return schema
 
 
 def unit(name: str) -> Any:

@@ -10,7 +10,6 @@ from app.risk.spec import Refusal, Spec
 
 Model = TypeVar("Model", bound=Spec)
 MOST_REPORTED = 50
-_MOST_LISTED = 250_000  # Listing more, only to drop most of them, would take hundreds of megabytes.
 
 _MESSAGES = {
     "missing": "This field is required; add it.",
@@ -46,12 +45,9 @@ def validate(model: type[Model], data: object) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as invalid:
-        if invalid.error_count() > _MOST_LISTED:
-            raise Refusal(
-                "body", f"{invalid.error_count():,} values are invalid; check the request against /docs."
-            ) from None
         errors = invalid.errors(include_url=False, include_input=False)[:MOST_REPORTED]
-        # pydantic also calls a list too short when its items are what is wrong.
+        # Errors that only follow from others: a default not derived, a list short of good items.
+        errors = [error for error in errors if error["type"] != "default_factory_not_called"]
         parents = {error["loc"][:depth] for error in errors for depth in range(len(error["loc"]))}
         errors = [error for error in errors if error["type"] != "too_short" or error["loc"] not in parents]
         raise Refusals([_refusal(error, data) for error in errors]) from None
