@@ -13,7 +13,7 @@ from app import __version__
 from app.api import errors, openapi
 from app.api.access import Access
 from app.api.gate import Gate
-from app.api.routes import datasets, downloads, health, jobs, quotes
+from app.api.routes import dashboard, datasets, downloads, health, jobs, quotes
 from app.api.service import Service
 from app.settings import Settings
 
@@ -37,6 +37,7 @@ def routed_app(**options: Any) -> FastAPI:
     for module in (quotes, jobs, downloads, datasets):
         app.include_router(module.router, responses=errors.documented(401, 403, 422, 429, 503))
     app.include_router(health.router)
+    app.include_router(dashboard.router)
     app.openapi = cache(partial(openapi.document, app))  # type: ignore[method-assign]
     return app
 

@@ -1,0 +1,52 @@
+// Values as a desk reads them. The command line's figures.py follows the same rules.
+
+const INTEREST = /coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates\b/;
+const UNSPOKEN = ["", "money", "count", "dimensionless"];
+const SYMBOLS = { xi: "ξ*", pi: "π*", aic: "AIC", ks: "KS", std: "standard deviation" };
+
+/** So many significant digits, but never less than the whole part. */
+export function number(value, digits = 7) {
+  const size = Math.abs(value);
+  if (size === 0) return "0";
+  if (size < 1e-5 || size >= 1e15) return value.toExponential(Math.min(digits, 4) - 1);
+  const maximumFractionDigits = Math.min(Math.max(digits - 1 - Math.floor(Math.log10(size)), 0), 20);
+  return value.toLocaleString("en-US", { maximumFractionDigits });
+}
+
+/** What to multiply a value by, and what to write after it. */
+export function scale(unit = "", path = "") {
+  const isRate = unit === "per year" || unit === "per period";
+  if (path.endsWith("spread") && (isRate || unit === "fraction")) return { factor: 1e4, suffix: " bp" };
+  if (unit === "probability" || unit === "fraction" || (isRate && INTEREST.test(path))) {
+    return { factor: 100, suffix: "%" };
+  }
+  return { factor: 1, suffix: UNSPOKEN.includes(unit) ? "" : ` ${unit}` };
+}
+
+export function figure(value, unit = "", path = "") {
+  if (value == null) return "none";
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  if (typeof value === "string") return value;
+  if (Array.isArray(value)) return value.map((item) => figure(item, unit, path)).join(" · ");
+  if (typeof value === "object") return JSON.stringify(value, null, 1).replace(/\s*\n\s*/g, " ");
+  const { factor, suffix } = scale(unit, path);
+  const digits = path.includes("error") && unit !== "count" ? 2 : factor === 1 ? 7 : 6;
+  const text = number(value * factor, digits);
+  return (factor === 100 && text === "100" ? number(value * 100, 15) : text) + suffix; // Nearly certain is not certain.
+}
+
+/** "risk.value_at_risk" reads "Risk: value at risk", and places in a list count from 1. */
+export function label(path) {
+  const steps = String(path).split(".").map((step) =>
+    /^\d+$/.test(step)
+      ? `#${Number(step) + 1}`
+      : step.split(/[_-]/).map((word) => (Object.hasOwn(SYMBOLS, word) ? SYMBOLS[word] : word)).join(" "),
+  );
+  return steps.join(": ").replaceAll(": #", " ").replace(/^[a-z]/, (letter) => letter.toUpperCase());
+}
+
+export function moment(text) {
+  const time = new Date(text);
+  const isToday = time.toDateString() === new Date().toDateString();
+  return isToday ? time.toLocaleTimeString("en-GB") : time.toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+}

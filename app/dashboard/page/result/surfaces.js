@@ -1,0 +1,82 @@
+// A job's surfaces: a line for one axis; slices and a heat map for two; and a slider for each axis beyond.
+
+import { call } from "../api.js";
+import { fill, h, labelled, problemNotice, select } from "../dom.js";
+import { figure, label, number } from "../format.js";
+import { downloadButton } from "./downloads.js";
+import { drawHeatMap, drawLines, logSwitches, measure, plotArea, releasePlots } from "./plot.js";
+
+const SLICES = 5;
+
+/** The surface last looked at for each kind, so that pricing again keeps the same plot in view. */
+const lastSeen = new Map();
+
+const measureOf = (axis) => measure(label(axis.name), axis.unit, axis.name);
+
+function slicePlaces(count) {
+  return [...new Set(Array.from({ length: SLICES }, (_, slice) => Math.round((slice * (count - 1)) / (SLICES - 1))))];
+}
+
+function slider(axis, places, at, redraw) {
+  const reading = h("output");
+  const show = () => (reading.textContent = figure(axis.values[places[at]], axis.unit, axis.name));
+  const oninput = ({ target }) => {
+    places[at] = Number(target.value);
+    show();
+    redraw();
+  };
+  show();
+  return [labelled(label(axis.name), h("input", { type: "range", max: axis.values.length - 1, value: places[at], oninput })), reading];
+}
+
+function surfaceView(surface) {
+  const [first, second, ...others] = surface.axes;
+  const places = others.map((axis) => Math.floor(axis.values.length / 2));
+  const isTail = surface.unit === "probability" && /exceedance/.test(surface.name);
+  const logs = { x: first.name === "return_period", y: isTail };
+  const [lineArea, mapArea, fault] = [plotArea(), second && plotArea(), h("div")];
+  const quantity = measure(label(surface.name), surface.unit, surface.name);
+
+  function draw() {
+    const across = { ...measureOf(second ?? first), log: logs.x };
+    const up = { ...quantity, log: logs.y };
+    if (!second) return drawLines(lineArea, [{ x: first.values, y: surface.values }], across, up);
+    const values = surface.values.map((row) => row.map((item) => places.reduce((part, place) => part[place], item)));
+    const down = measureOf(first);
+    const slice = (place) => ({ name: number(down.convert(first.values[place]), 4), x: second.values, y: values[place] });
+    return Promise.all([
+      drawLines(lineArea, slicePlaces(first.values.length).map(slice), across, up, { legend: down.title }),
+      drawHeatMap(mapArea, { xs: second.values, ys: first.values, values }, across, down, quantity),
+    ]);
+  }
+
+  const redraw = () => draw().catch((problem) => fill(fault, problemNotice("There is no plot.", problem)));
+  const controls = [others.map((axis, at) => slider(axis, places, at, redraw)), logSwitches(logs, redraw)];
+  return { redraw, controls, content: [h("h3", {}, surface.title), fault, h("div.plots", {}, lineArea, mapArea)] };
+}
+
+export function surfacesView(job) {
+  const names = job.result.surfaces;
+  if (!names.length) return null;
+  const [controls, downloads, body] = [h("span.controls"), h("span.actions"), h("div.surface")];
+  const remembered = lastSeen.get(job.kind);
+  const picker = select(names.map((name) => [name, label(name)]), remembered, show);
+
+  async function show(name) {
+    const path = job.links.surfaces + name;
+    const file = (format) => downloadButton(format.toUpperCase(), `${path}?format=${format}`, `${job.kind}-${job.id.slice(0, 8)}-${name}.${format}`);
+    lastSeen.set(job.kind, name);
+    releasePlots(body);
+    fill(downloads, file("csv"), file("npz"));
+    fill(controls);
+    fill(body, h("p.help", {}, "Loading…"));
+    const view = await call(path).then(surfaceView).catch((problem) => ({ content: problemNotice("There is no plot.", problem) }));
+    if (picker.value !== name) return;
+    fill(controls, view.controls);
+    fill(body, view.content);
+    view.redraw?.();
+  }
+
+  show(picker.value);
+  return h("section.plotted", { "aria-label": "Plots" }, h("div.heading", {}, labelled("Plot", picker), controls, downloads), body);
+}
