@@ -13,12 +13,14 @@ from app.products.batch import request as batches
 from app.products.catalogue import PRODUCTS
 from app.risk.spec import Spec
 
-# Plotly adds an empty style element and fills it through the CSS object model; this is the hash of nothing.
+# Plotly sets style attributes, and fills an empty style element through the CSS object model.
+# This is the hash of that element. Its style sheet for maps stays blocked; the page draws none.
 _EMPTY = "'sha256-47DEQpj8HBSa+/TImW+5JCeuQeRkm5NMpJWZG3hSuFU='"
 _HEADERS = {
     "Content-Security-Policy": (
-        f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; img-src 'self' data: blob:; "
-        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+        f"default-src 'none'; script-src 'self'; style-src 'self' {_EMPTY}; "
+        "style-src-attr 'unsafe-inline'; img-src 'self' data: blob:; connect-src 'self'; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-cache",  # Revalidated by ETag, so that an upgrade never mixes old and new modules.

@@ -5,7 +5,9 @@ import unicodedata
 from math import floor, log10
 from typing import Any
 
-_INTEREST = re.compile(r"coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates\b")
+_INTEREST = re.compile(
+    r"coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates(\.(\d+|rate|initial|mean))*$"
+)
 _UNSPOKEN = ("", "money", "count", "dimensionless")
 _INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
@@ -36,8 +38,8 @@ def figure(value: Any, unit: str, path: str) -> str:
     is_rate = unit in ("per year", "per period")
     if path.endswith("spread") and (is_rate or unit == "fraction"):
         return f"{number(value * 1e4, digits)} bp"
-    if unit in ("probability", "fraction") or (is_rate and _INTEREST.search(path)):
+    if unit.startswith(("probability", "fraction")) or (is_rate and _INTEREST.search(path)):
         text = number(value * 100, digits)
         return f"{number(value * 100, 15) if text == '100' else text}%"  # Nearly certain is not certain.
     text = number(value, 7 if digits > 2 else digits)
-    return text if unit in _UNSPOKEN else f"{text} {unit}"
+    return text if unit in _UNSPOKEN else f"{text} {unit.removeprefix('money ')}"

@@ -51,9 +51,12 @@ class Printer:
             for member in batch["members"]
         ]
         self._grid("", rows, may_turn=False)
+        remarks: dict[str, list[str]] = {}
         for member in batch["members"]:
-            for note in [member["error"]["detail"]] if member["error"] else member["result"]["warnings"]:
-                self._console.print(Text(plain(f"#{member['index']}: {note}")), soft_wrap=True)
+            for remark in [member["error"]["detail"]] if member["error"] else member["result"]["warnings"]:
+                remarks.setdefault(remark, []).append(f"#{member['index']}")
+        for remark, places in remarks.items():
+            self._console.print(Text(plain(f"{_listed(places)}: {remark}")), soft_wrap=True)
 
     def _leading_figures(self, result: dict[str, Any] | None) -> dict[str, str]:
         if not result:
@@ -62,7 +65,8 @@ class Printer:
         numbers = [field for field in fields if type(field[1]) in (int, float)]
         prices = [field for field in numbers if field[0].rpartition(".")[2] in ("price", "bid", "ask")]
         leading = (prices + [field for field in numbers if field not in prices])[:_BATCH_FIGURES]
-        status = {"status": "ok" if result.get("converged", True) else "NOT CONVERGED"}
+        state = "warning" if result["warnings"] else "ok"
+        status = {"status": state if result.get("converged", True) else "NOT CONVERGED"}
         cells = status | {path: self._cell(value, schema, path) for path, value, schema in leading}
         return cells | {name: cell for name, cell in self._accuracy(result).items() if name != "converged"}
 
@@ -104,9 +108,7 @@ class Printer:
         if not isinstance(value, list):
             return figure(value, unit, path)
         items = {"x-unit": unit} | self._resolved(schema.get("items", {}), None)
-        cells = [self._cell(item, items, path) for item in value[:_MOST_LISTED]]
-        more = [f"… ({len(value)} in all)"] if len(value) > _MOST_LISTED else []
-        return "  ".join(cells + more)
+        return _listed([self._cell(item, items, path) for item in value])
 
     def _rows(self, path: str, items: list[Any], schema: Schema) -> None:
         fields = (self._fields(item, schema.get("items", {}), "") for item in items[:_MOST_ROWS])
@@ -149,6 +151,11 @@ class Printer:
 
 def _own(result: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in result.items() if name not in _SHOWN_APART}
+
+
+def _listed(texts: list[str]) -> str:
+    more = [f"… ({len(texts)} in all)"] if len(texts) > _MOST_LISTED else []
+    return "  ".join(texts[:_MOST_LISTED] + more)
 
 
 def _is_rows(value: Any) -> bool:

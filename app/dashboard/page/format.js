@@ -1,8 +1,9 @@
 // Values as a desk reads them. The command line's figures.py follows the same rules.
 
-const INTEREST = /coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates\b/;
+const INTEREST = /coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates(\.(\d+|rate|initial|mean))*$/;
 const UNSPOKEN = ["", "money", "count", "dimensionless"];
-const SYMBOLS = { xi: "ξ*", pi: "π*", aic: "AIC", ks: "KS", std: "standard deviation" };
+const SYMBOLS = { xi: "ξ*", pi: "π*", std: "standard deviation" };
+const CAPITALS = ["aep", "aic", "cir", "ks", "oep", "otc", "pcs", "u", "usaa", "v"];
 
 /** So many significant digits, but never less than the whole part. */
 export function number(value, digits = 7) {
@@ -17,31 +18,32 @@ export function number(value, digits = 7) {
 export function scale(unit = "", path = "") {
   const isRate = unit === "per year" || unit === "per period";
   if (path.endsWith("spread") && (isRate || unit === "fraction")) return { factor: 1e4, suffix: " bp" };
-  if (unit === "probability" || unit === "fraction" || (isRate && INTEREST.test(path))) {
+  if (unit === "probability" || unit.startsWith("fraction") || (isRate && INTEREST.test(path))) {
     return { factor: 100, suffix: "%" };
   }
-  return { factor: 1, suffix: UNSPOKEN.includes(unit) ? "" : ` ${unit}` };
+  return { factor: 1, suffix: UNSPOKEN.includes(unit) ? "" : ` ${unit.replace(/^money /, "")}` };
 }
 
-export function figure(value, unit = "", path = "") {
+/** Given its `error`, a number keeps only the digits down to the second of that. */
+export function figure(value, unit = "", path = "", error = 0) {
   if (value == null) return "none";
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "string") return value;
   if (Array.isArray(value)) return value.map((item) => figure(item, unit, path)).join(" · ");
-  if (typeof value === "object") return JSON.stringify(value, null, 1).replace(/\s*\n\s*/g, " ");
+  if (typeof value === "object") return JSON.stringify(value, (_, item) => item ?? undefined, 1).replace(/\s*\n\s*/g, " ");
   const { factor, suffix } = scale(unit, path);
-  const digits = path.includes("error") && unit !== "count" ? 2 : factor === 1 ? 7 : 6;
+  const usual = path.includes("error") && unit !== "count" ? 2 : factor === 1 ? 7 : 6;
+  const magnitude = (size) => Math.floor(Math.log10(Math.abs(size)));
+  const digits = error > 0 ? Math.min(usual, Math.max(magnitude(value) - magnitude(error) + 2, 3)) : usual;
   const text = number(value * factor, digits);
   return (factor === 100 && text === "100" ? number(value * 100, 15) : text) + suffix; // Nearly certain is not certain.
 }
 
 /** "risk.value_at_risk" reads "Risk: value at risk", and places in a list count from 1. */
 export function label(path) {
-  const steps = String(path).split(".").map((step) =>
-    /^\d+$/.test(step)
-      ? `#${Number(step) + 1}`
-      : step.split(/[_-]/).map((word) => (Object.hasOwn(SYMBOLS, word) ? SYMBOLS[word] : word)).join(" "),
-  );
+  const spelled = (word) => (Object.hasOwn(SYMBOLS, word) ? SYMBOLS[word] : CAPITALS.includes(word) ? word.toUpperCase() : word);
+  const words = (step) => (/^\d+$/.test(step) ? `#${Number(step) + 1}` : step.split(/[_-]/).map(spelled).join(" "));
+  const steps = String(path).split(".").map(words);
   return steps.join(": ").replaceAll(": #", " ").replace(/^[a-z]/, (letter) => letter.toUpperCase());
 }
 

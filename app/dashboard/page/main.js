@@ -29,8 +29,9 @@ function showProduct(product) {
 
 function followAddress() {
   const wanted = new URLSearchParams(location.hash.slice(1));
+  const product = productOfKind(wanted.get("product")) ?? catalogue.products[0];
+  if (!wanted.has("job") || !editor.product) showProduct(product);
   if (wanted.has("job")) openJob(wanted.get("job"));
-  else showProduct(productOfKind(wanted.get("product")) ?? catalogue.products[0]);
   refreshJobs();
 }
 
@@ -99,8 +100,7 @@ try {
   startTables();
   startJobs();
   refreshDatasets();
-  showProduct(catalogue.products[0]);
-  if (location.hash) followAddress();
+  followAddress();
 } catch (problem) {
   fill(byId("outcome"), problemNotice("The dashboard could not start.", problem));
 }

@@ -49,11 +49,12 @@ class Editor extends EventTarget {
 
   replace(request) {
     this.value = structuredClone(request);
+    this.#drafts.set(this.product, this.value);
     this.#errors = [];
     this.#draw(Boolean(this.#json));
   }
 
-  /** Goes back to the request last edited for a product, if there is one. */
+  /** Goes back to the request last shown for a product, if there is one. */
   resume(product) {
     if (this.#drafts.has(product)) this.load(product, this.#drafts.get(product));
     return this.#drafts.has(product);

@@ -56,7 +56,7 @@ export function numberInput(slot, unit = "", fallback) {
   const echo = (value) => {
     if (typeof value !== "number" || slot.key === "tolerance") return unitText;
     if (factor !== 1) return `= ${figure(value, unit, slot.path)}${unit.startsWith("per ") ? ` ${unit}` : ""}`;
-    return Math.abs(value) >= 1e5 ? `= ${number(value, 12)} ${unitText}` : unitText;
+    return Math.abs(value) >= 1e5 ? `= ${number(value, 12)}` : unitText;
   };
   const control = h("input", { type: "text", spellcheck: "false", placeholder: fallback });
   return typed(control, slot, { text: written(slot.value), read: readNumber, echo });

@@ -1,7 +1,7 @@
 // A batch's result: one figure against one varied field, and a table of the members.
 
 import { productAt } from "../catalogue.js";
-import { button, fill, h, labelled, problemNotice, prose, select, table } from "../dom.js";
+import { button, fill, h, labelled, notice, problemNotice, prose, select, table } from "../dom.js";
 import { figure, label, number } from "../format.js";
 import { jobLink } from "../jobs.js";
 import { leaves } from "../schema.js";
@@ -10,6 +10,7 @@ import { leadingFigures, numbersOf } from "./headline.js";
 import { drawLines, logSwitches, measure, plotArea } from "./plot.js";
 
 const MOST_LINES = 24;
+const MOST_SHARED = 5;
 const PAGE = 100;
 
 /** The varied fields, each with its values as text. A long value goes by its place among them. */
@@ -76,21 +77,41 @@ function sweepPlot(members, parameters, figures, leading) {
   return h("section.plotted", { "aria-label": "Sweep" }, h("div.heading", {}, controls), area, note);
 }
 
-function memberRows(member, parameters, columns) {
+/** The warnings that several members share, each with their number. They are said once, above the plot. */
+function sharedWarnings(members) {
+  const groups = Map.groupBy(members.flatMap(({ result }) => result?.warnings ?? []), (text) => text);
+  const counts = [...groups].map(([text, { length }]) => [text, length]).filter(([, count]) => count > 1);
+  return new Map(counts.sort((a, b) => b[1] - a[1]).slice(0, MOST_SHARED));
+}
+
+function cautions({ members, count, failed }, shared) {
+  const results = members.map(({ result }) => result).filter(Boolean);
+  const missed = results.filter((result) => result.converged === false).length;
+  const warned = results.filter((result) => result.warnings.length).length;
+  const some = (many) => `${number(many)} of ${number(count)} members`;
+  const list = h("ul", {}, [...shared].map(([text, many]) => h("li", {}, prose(text), ` (${number(many)} members)`)));
+  return [
+    failed > 0 && notice("error", `${some(failed)} failed.`, "The table says why."),
+    missed > 0 && notice("error", `${some(missed)} did not converge.`, "Do not quote their figures."),
+    warned > 0 && notice("warning", `Warnings for ${some(warned)}.`, shared.size ? list : "The table has them."),
+  ];
+}
+
+function memberRows(member, parameters, columns, shared) {
   const { index, id, result, error } = member;
   const state = error ? member.status : result.converged === false ? "not converged" : result.warnings.length ? "warning" : "ok";
-  const remarks = error ? [error.detail] : result.warnings;
+  const remarks = error ? [error.detail] : result.warnings.filter((text) => !shared.has(text));
   const cells = [
     h("th", { scope: "row" }, id ? h("a", { href: jobLink(id), title: "Open this member" }, String(index)) : String(index)),
     parameters.map((parameter) => h(parameter.isNumeric ? "td.number" : "td.text", { title: parameter.key(member) }, parameter.text(member))),
-    h("td", {}, h("span.status", { "data-status": state }, state)),
+    h("td", {}, h("span.status", { "data-status": state, title: result?.warnings.join("\n") }, state)),
     columns.map((column) => cell(result && { ...column, value: valueAt(result, column.path) })),
   ];
   const colspan = parameters.length + columns.length + 1;
   return [h("tr", {}, cells), remarks.map((text) => h("tr.remark", {}, h("td"), h("td", { colspan }, prose(text))))];
 }
 
-function membersTable(members, parameters, columns) {
+function membersTable(members, parameters, columns, shared) {
   const [holder, range] = [h("div"), h("span.help", { role: "status" })];
   const head = [
     header("#"),
@@ -108,7 +129,7 @@ function membersTable(members, parameters, columns) {
     start = from;
     const page = listed.slice(start, start + PAGE);
     range.textContent = listed.length > PAGE ? `${number(start + 1)} to ${number(start + page.length)} of ${number(listed.length)}` : "";
-    fill(holder, table(head, page.map((member) => memberRows(member, parameters, columns))));
+    fill(holder, table(head, page.map((member) => memberRows(member, parameters, columns, shared))));
   }
 
   show(0);
@@ -125,9 +146,11 @@ export function batchView({ result }, request) {
   const found = sample.flatMap((member) => numbersOf({ value: member.result, schema: product.resultSchema }));
   const figures = [...new Map(found.map((leaf) => [leaf.path, leaf])).values()];
   const columns = [...leadingFigures(figures, product.kind), ...figures.filter(({ path }) => path === "error_estimate")];
+  const shared = sharedWarnings(result.members);
   return [
+    cautions(result, shared),
     h("p.summary", {}, `${product.title}: ${number(result.succeeded)} of ${number(result.count)} members priced.`),
     columns.length > 0 && sweepPlot(result.members, parameters, figures, columns[0]),
-    membersTable(result.members, parameters, columns),
+    membersTable(result.members, parameters, columns, shared),
   ];
 }

@@ -33,41 +33,43 @@ export function leadingFigures(numbers, kind) {
   return found.length ? found.slice(0, MOST) : numbers.filter(({ path }) => path !== "error_estimate").slice(0, 4);
 }
 
-/** An item of a list goes by its own name or type, where it has one. */
-export function titleOf(path, result) {
+/** An item of a list goes by its own name or type, where it has one, and by its place too if others share that. */
+function titleOf(path, result) {
   const [, list, place, rest] = path.match(/^(\w+)\.(\d+)\.(.+)$/) ?? [];
-  const item = result[list]?.[place];
-  const name = item?.name ?? (item?.type && label(item.type));
-  return name ? `${name}: ${label(rest).toLowerCase()}` : label(path);
+  const names = result[list]?.map((item) => item.name ?? (item.type && label(item.type))) ?? [];
+  const name = names[place];
+  if (!name) return label(path);
+  const isShared = names.indexOf(name) !== names.lastIndexOf(name);
+  return `${name}${isShared ? ` (${Number(place) + 1})` : ""}: ${label(rest).toLowerCase()}`;
 }
 
-function errorOf(leaf, numbers) {
-  const sibling = (name) => numbers.find(({ path }) => path === leaf.path.replace(/[^.]+$/, name));
-  const own = sibling(`${leaf.name}_error`);
-  if (own) return `± ${figure(own.value, own.unit, "error")}`;
-  const standard = (PRICE.test(leaf.path) || leaf.name === "alpha") && sibling("standard_error");
-  const estimate = PRICE.test(leaf.path) && leaf.unit === "money" && numbers.find(({ path }) => path === "error_estimate");
-  const texts = [
-    estimate && `± ${figure(estimate.value, "money", "error")}`,
-    standard && `standard error ${figure(standard.value, standard.unit, "error")}`,
-  ];
-  return texts.filter(Boolean).join(", ");
+/** The figure's measured error in its own unit, if the result gives one. */
+function errorOf({ path, name, unit }, numbers, kind) {
+  const at = (wanted) => numbers.find((leaf) => leaf.path === wanted)?.value;
+  if (at(`${path}_error`) !== undefined) return { size: at(`${path}_error`) };
+  if (kind === "layer-bond") return { size: at("error_estimate") / at("principal") };
+  const standard = (PRICE.test(path) || name === "alpha") && at(path.replace(/[^.]+$/, "standard_error"));
+  if (standard) return { size: standard, isStandard: true };
+  return PRICE.test(path) && unit === "money" ? { size: at("error_estimate") } : {};
+}
+
+function card(leaf, { size, isStandard }, result) {
+  const error = size === undefined ? "" : figure(size, leaf.unit, `error.${leaf.path}`);
+  return h("div.card", { title: leaf.description },
+    h("dt", {}, titleOf(leaf.path, result)),
+    h("dd.value", { title: String(leaf.value) }, figure(leaf.value, leaf.unit, leaf.path, size)),
+    h("dd.help", {}, error && `${isStandard ? "standard error" : "±"} ${error}`),
+  );
 }
 
 function accuracy({ error_estimate, converged }) {
   if (error_estimate === undefined) return null;
-  const verdict = converged ? "within the tolerance" : "above the tolerance";
-  return h("p.help", {}, `Measured numerical error ${figure(error_estimate, "money", "error")} in money, ${verdict}.`);
+  const verdict = converged ? "Converged" : "Not converged";
+  return h("p.help", {}, `${verdict}; the measured error is ${figure(error_estimate, "money", "error")} in money.`);
 }
 
 export function headlineView(node, kind) {
   const numbers = numbersOf(node);
-  const cards = leadingFigures(numbers, kind).map((leaf) =>
-    h("div.card", { title: leaf.description },
-      h("dt", {}, titleOf(leaf.path, node.value)),
-      h("dd.value", { title: String(leaf.value) }, figure(leaf.value, leaf.unit, leaf.path)),
-      h("dd.help", {}, errorOf(leaf, numbers)),
-    ),
-  );
+  const cards = leadingFigures(numbers, kind).map((leaf) => card(leaf, errorOf(leaf, numbers, kind), node.value));
   return [h(node.value.converged === false ? "dl.headline.doubtful" : "dl.headline", {}, cards), accuracy(node.value)];
 }

@@ -30,7 +30,7 @@ const inert = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&
 /** What an axis measures: its title with the unit, and the values in that unit. */
 export function measure(title, unit = "", path = "") {
   const { factor, suffix } = scale(unit, path);
-  const shown = suffix.trim() || (unit === "money" ? unit : "");
+  const shown = factor !== 1 ? suffix.trim() : ["count", "dimensionless", title.toLowerCase()].includes(unit) ? "" : unit;
   const convert = (value) => (Array.isArray(value) ? value.map(convert) : typeof value === "number" ? value * factor : value);
   return { title: shown ? `${title} (${shown})` : title, convert };
 }
@@ -39,8 +39,10 @@ const axis = ({ title, log, categories }) => ({
   title: { text: inert(title), standoff: 8 },
   type: categories ? "category" : log ? "log" : "linear",
   automargin: true,
-  exponentformat: log ? "power" : "B",
+  exponentformat: "B",
+  minorloglabels: "complete",
   minexponent: 4,
+  ticklabelstandoff: 4,
   hoverformat: ",.7~g",
   gridcolor: "#e7eaed",
   zerolinecolor: "#c5ccd2",
@@ -63,7 +65,7 @@ async function draw(element, traces, x, y, layout = {}) {
 export const plotArea = () => h("div.plot", { role: "figure" });
 
 /** Each line has a `name`, `x` and `y`, and may have `doubtful`, a flag for each point. */
-export function drawLines(element, lines, x, y, { legend = "", markers = false } = {}) {
+export function drawLines(element, lines, x, y, { legend = "", markers = false, above = false } = {}) {
   const traces = lines.map((line, place) => ({
     type: "scatter",
     mode: markers || line.x.length < 25 ? "lines+markers" : "lines",
@@ -76,8 +78,9 @@ export function drawLines(element, lines, x, y, { legend = "", markers = false }
       symbol: line.doubtful?.map((flag) => (flag ? "x" : "circle")) ?? "circle",
     },
   }));
-  const layout = { showlegend: lines.length > 1, legend: { title: { text: legend.split("\n").map(inert).join("<br>") } } };
-  return draw(element, traces, x, y, layout);
+  const title = { text: legend.split("\n").map(inert).join("<br>"), side: "top" };
+  const place = above && { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 }, entrywidth: 26 };
+  return draw(element, traces, x, y, { showlegend: lines.length > 1, legend: { title, ...place } });
 }
 
 /** `values` has a row for each y. */

@@ -7,6 +7,7 @@ import { downloadButton } from "./downloads.js";
 import { drawHeatMap, drawLines, logSwitches, measure, plotArea, releasePlots } from "./plot.js";
 
 const SLICES = 5;
+const LONGEST_LABEL = 28;
 
 /** The surface last looked at for each kind, so that pricing again keeps the same plot in view. */
 const lastSeen = new Map();
@@ -32,10 +33,10 @@ function slider(axis, places, at, redraw) {
 function surfaceView(surface) {
   const [first, second, ...others] = surface.axes;
   const places = others.map((axis) => Math.floor(axis.values.length / 2));
-  const isTail = surface.unit === "probability" && /exceedance/.test(surface.name);
+  const isTail = surface.unit === "probability" && /exceedance|aep|oep/.test(surface.name) && !second;
   const logs = { x: first.name === "return_period", y: isTail };
   const [lineArea, mapArea, fault] = [plotArea(), second && plotArea(), h("div")];
-  const quantity = measure(label(surface.name), surface.unit, surface.name);
+  const quantity = measure(surface.title.length <= LONGEST_LABEL ? surface.title : label(surface.name), surface.unit, surface.name);
 
   function draw() {
     const across = { ...measureOf(second ?? first), log: logs.x };
@@ -43,9 +44,9 @@ function surfaceView(surface) {
     if (!second) return drawLines(lineArea, [{ x: first.values, y: surface.values }], across, up);
     const values = surface.values.map((row) => row.map((item) => places.reduce((part, place) => part[place], item)));
     const down = measureOf(first);
-    const slice = (place) => ({ name: number(down.convert(first.values[place]), 4), x: second.values, y: values[place] });
+    const slice = (place) => ({ name: number(down.convert(first.values[place]), 3), x: second.values, y: values[place] });
     return Promise.all([
-      drawLines(lineArea, slicePlaces(first.values.length).map(slice), across, up, { legend: down.title }),
+      drawLines(lineArea, slicePlaces(first.values.length).map(slice), across, up, { legend: down.title, above: true }),
       drawHeatMap(mapArea, { xs: second.values, ys: first.values, values }, across, down, quantity),
     ]);
   }

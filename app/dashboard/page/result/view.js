@@ -74,7 +74,7 @@ function cautions(result) {
 function body(job, product, request) {
   if (job.status === "cancelled") return notice("warning", "Cancelled.", "Submit the request again to restart it.");
   if (job.status === "failed") return notice("error", "The job failed.", errorList(job.error.errors));
-  if (job.kind === BATCH) return [cautions(job.result), batchView(job, request)];
+  if (job.kind === BATCH) return batchView(job, request);
   const node = { value: job.result, schema: product.resultSchema };
   return [cautions(job.result), headlineView(node, job.kind), surfacesView(job), figuresView(node)];
 }
