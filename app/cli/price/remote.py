@@ -68,8 +68,8 @@ class RemotePricer:
         if self._job["status"] == "cancelled":
             raise Stop(Exit.FAILED, f"Job {self._job['id']} was cancelled; the same command restarts it.")
         if self._job["status"] == "failed":
-            stop = stop_for(self._job["error"])
-            raise Stop(Exit.REFUSED if stop.code == Exit.REFUSED else Exit.FAILED, *stop.lines)
+            failure = stop_for(self._job["error"])
+            raise Stop(Exit.REFUSED if failure.code == Exit.REFUSED else Exit.FAILED, *failure.lines)
         return self._job["result"]
 
     def surface(self, name: str, file_format: str) -> bytes:
