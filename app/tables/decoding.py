@@ -90,7 +90,13 @@ def _rewrite(path: Path, encoding: str, errors: str, target: Path) -> int:
                 and len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 2 + len(text[:4096]) / 50
             ):
                 raise Refusal("body", "The file is not text; upload a CSV, TSV, gzip, xlsx or Parquet file.")
-            block = text.replace("\ufeff", "").replace("\0", " ").replace("\x1a", " ").encode()
+            if (hole := text.find("\0" * 512)) >= 0:
+                row = lines + text.count("\n", 0, hole) + 1
+                raise Refusal(
+                    "body", f"Row {row} runs into zero bytes, so the file is damaged; export it again."
+                )
+            # A padding NUL becomes white space that is trimmed, but that no number may contain.
+            block = text.replace("\ufeff", "").replace("\0", "\x1f").replace("\x1a", " ").encode()
             ends = block.count(b"\n")
             if unfinished + (block.find(b"\n") if ends else len(block)) > limits.MOST_LINE_BYTES:
                 raise TooLarge(

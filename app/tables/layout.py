@@ -146,7 +146,7 @@ def _loss(
             at for row in grid.head[header.row :] for at, cell in enumerate(row) if looks_numeric(cell)
         }
         numeric = {at for at in numeric if at < len(names) and (names[at] or not header.row)}
-        numeric = numeric if len(names) > 1 else {0}
+        numeric = numeric if len(names) != 1 else {0}
         if len(numeric) == 1 and not numeric & set(meanings):
             return numeric.pop()
         raise Refusal(

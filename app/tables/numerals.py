@@ -82,6 +82,7 @@ def parse(cells: Cells, mark: str) -> Floats:
         if written.size:
             values[written] = parse(Cells(texts.take(written)), mark)
         return values
+    texts = _without_common_currency(texts)
     if mark == "." or not _holds(texts, "."):
         with suppress(pa.ArrowInvalid):
             texts[:100].cast(pa.float64())  # failing is slow, so fail on few
@@ -97,6 +98,20 @@ def parse(cells: Cells, mark: str) -> Floats:
         texts = pc.replace_substring(texts, ",", ".")
     values = pc.if_else(valid, texts, pa.scalar("nan", TEXT)).cast(pa.float64()).to_numpy()
     return np.where(per_cents(cells.texts), values / 100, values)
+
+
+def _without_common_currency(texts: Texts) -> Texts:
+    """A short cut for the usual case, in which every cell has the same sign in the same place."""
+    first = texts[0].as_py()[:100] if len(texts) else ""
+    if (sign := re.match(rf"(?i)(?:{CURRENCY})\s*", first)) and pc.all(
+        pc.starts_with(texts, sign[0])
+    ).as_py():
+        return pc.utf8_slice_codeunits(texts, len(sign[0]))
+    if (sign := re.search(rf"(?i)\s*(?:{CURRENCY})$", first)) and pc.all(
+        pc.ends_with(texts, sign[0])
+    ).as_py():
+        return pc.utf8_slice_codeunits(texts, 0, -len(sign[0]))
+    return texts
 
 
 def per_cents(texts: Texts) -> Mask:

@@ -18,6 +18,13 @@ from app.tables.wording import quoted
 
 BATCH_ROWS = 2**16
 SAMPLE_ROWS = 100
+_SAMPLED = (
+    pa.types.is_floating,
+    pa.types.is_integer,
+    pa.types.is_decimal,
+    pa.types.is_string,
+    pa.types.is_large_string,
+)
 
 
 @contextmanager
@@ -45,9 +52,13 @@ class Parquet:
                 sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
             )
             self.head = [list(self.schema.names)]
-            fractions = {at for at, field in enumerate(self.schema) if pa.types.is_floating(field.type)}
+            readable = {
+                at
+                for at, field in enumerate(self.schema)
+                if any(test(field.type) for test in _SAMPLED) and self.head[0].count(field.name) == 1
+            }
             if about.num_rows:
-                sample = self._read(fractions, SAMPLE_ROWS)
+                sample = self._read(readable, SAMPLE_ROWS)
                 shown = {at: cells.as_text().to_pylist() for at, cells in sample.items()}
                 for row in range(min(about.num_rows, SAMPLE_ROWS)):
                     self.head.append(

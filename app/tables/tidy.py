@@ -5,8 +5,8 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from app.numerics.arrays import Integers
-from app.risk.spec import Refusal
+from app.numerics.arrays import Floats, Integers
+from app.risk.spec import LARGEST, Refusal
 from app.tables import numerals
 from app.tables.grid import Cells, Grid, Mask, mask, matches
 from app.tables.header import Header
@@ -17,12 +17,15 @@ from app.tables.vocabulary import fold, scale_named
 from app.tables.wording import counted, listed, quoted, rows_named
 
 MOST_EDGE_ROWS = 50
+MOST_CAPTIONS = 30
 FEWEST_SUMMED = 4
 
 _TOTAL = (
-    r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|sum|summe|somme|gesamt\w*|average|mean|aal|count|合計|合计)"
+    r"(?:(?:grand|sub)[ -]?)?(?:totals?|totale|sum|summe|somme|gesamt\w*|合計|合计)"
     r"(?: (?:aal|loss|losses|rate|events|of .*))?\W*|.+ total"
 )
+# These may be a category as well, so they count only under the data.
+_STATISTIC = r"(?:average|mean|median|aal|count|m(?:ax|in)(?:imum)?|std ?dev)(?: (?:annual )?loss)?\W*"
 _REMARK = re.compile(
     r"(?i)(#\s|//|```|\*|©|[-=_]{3}|\(\d+ rows?|end\b|eof\b"
     r"|(sources?|notes?|generated|exported|created|printed)\b).*"
@@ -36,12 +39,16 @@ def data_rows(grid: Grid, header: Header, layout: Layout, options: ReadOptions, 
         notes.append(
             f"The header is row {header.row}; left out above it: {listed(map(quoted, titles), most=4)}."
         )
-    body = grid.body(header.row, header.names, {0, *layout.columns.values()})
+    captions = [] if "event" in layout.columns else _caption_columns(grid, header, layout)
+    body = grid.body(header.row, header.names, {0, *layout.columns.values(), *captions})
     cells = {role: body.columns[at] for role, at in layout.columns.items()}
     rows = Rows(
         layout, body.numbers, cells | {"first": body.columns[0]}, options, grid.comma_separated, notes
     )
     misfits = np.zeros(len(rows), np.int64) if body.misfits is None else body.misfits
+    captioned = np.zeros(len(rows), bool)
+    for at in captions:
+        captioned |= matches(body.columns[at].texts, _TOTAL)
     del body, cells
 
     roles = [*layout.columns, "first"]
@@ -52,7 +59,7 @@ def data_rows(grid: Grid, header: Header, layout: Layout, options: ReadOptions, 
         blank &= misfits == 0
     last = np.flatnonzero(~blank)[-1:]
     rows.note(blank & (np.arange(blank.size) < (last[0] if last.size else 0)), "Left out as blank: {}.")
-    other = blank | _not_data(rows, roles, blank)
+    other = blank | _not_data(rows, roles, blank, captioned)
     if (ragged := np.flatnonzero((misfits > 0) & ~other)).size:
         raise Refusal(
             "body",
@@ -69,11 +76,23 @@ def data_rows(grid: Grid, header: Header, layout: Layout, options: ReadOptions, 
     return rows
 
 
+def _caption_columns(grid: Grid, header: Header, layout: Layout) -> list[int]:
+    """Unused columns of text. Without event ids, only they can tell a total from a loss."""
+    sample = grid.head[header.row :][:MOST_EDGE_ROWS]
+    return [
+        at
+        for at, name in enumerate(header.names[:MOST_CAPTIONS])
+        if name
+        and at not in layout.columns.values()
+        and any(row[at].strip() and not numerals.looks_numeric(row[at]) for row in sample if at < len(row))
+    ]
+
+
 def _unnamed(header: Header) -> int:
     return next((at for at, name in enumerate(reversed(header.names)) if name), 0)
 
 
-def _not_data(rows: Rows, roles: list[str], blank: Mask) -> Mask:
+def _not_data(rows: Rows, roles: list[str], blank: Mask, captioned: Mask) -> Mask:
     keys = [role for role in ("event", "year", "rate") if role in rows] or ["first"]
     plain = np.logical_and.reduce([numerals.begins_with_digit(rows[role]) for role in (*keys, "loss")])
     # Excel's subtotals read "2004 Total".
@@ -89,7 +108,11 @@ def _not_data(rows: Rows, roles: list[str], blank: Mask) -> Mask:
 
     repeats = spread(_repeats_header(rows, cells, keys))
     rows.note(repeats, "Left out as a repeat of the header: {}.")
-    totals = spread(_is_total(cells, keys))
+    totals = spread(_is_total(cells, keys, _TOTAL)) | (captioned & ~blank & ~repeats)
+    statistics = spread(_is_total(cells, keys, _STATISTIC))
+    losses = np.flatnonzero(numerals.begins_with_digit(rows["loss"]) & ~totals & ~statistics)
+    if losses.size:
+        totals[losses[-1] :] |= statistics[losses[-1] :]
     if (totals | blank | repeats).all():
         totals[:] = False
     rows.note(totals, "Left out as a total: {}.")
@@ -130,11 +153,11 @@ def _literal(text: str) -> str:
     return "".join(f"\\x{{{ord(letter):x}}}" for letter in text[:200])
 
 
-def _is_total(cells: dict[str, Cells], keys: list[str]) -> Mask:
+def _is_total(cells: dict[str, Cells], keys: list[str], label: str) -> Mask:
     """Labelled as one, in a key column or beside an empty one."""
-    in_key = np.logical_or.reduce([matches(cells[role].texts, _TOTAL) for role in keys])
+    in_key = np.logical_or.reduce([matches(cells[role].texts, label) for role in keys])
     lacks_key = np.logical_or.reduce([cells[role].blank() for role in keys])
-    return in_key | (matches(cells["first"].texts, _TOTAL) & lacks_key)
+    return in_key | (matches(cells["first"].texts, label) & lacks_key)
 
 
 def _is_missing(text: str) -> bool:
@@ -145,6 +168,8 @@ def _take_units(rows: Rows, place: int) -> bool:
     """Whether a row under the header holds units, which are then kept for the notes."""
     texts = {role: rows[role].shown(place) for role in (*NUMERIC, "event") if role in rows}
     if any(numerals.looks_numeric(text) and fold(text) != "000" for text in texts.values()):
+        return False
+    if re.search(r"\d", texts.get("event", "")) and texts["loss"]:
         return False
     loss = texts["loss"]
     is_unit = (
@@ -182,11 +207,10 @@ def _is_footer(rows: Rows, place: int, data: Integers) -> bool:
 def _drop_unlabelled_total(rows: Rows) -> None:
     def is_sum(role: str) -> bool:
         values = rows.loose(role)
-        if not np.abs(values[-1]) <= 1e30:
+        if not np.abs(values[-1]) <= LARGEST:
             return False
-        return bool(
-            values[-1] > 0 and abs(values[:-1][np.abs(values[:-1]) <= 1e30].sum() / values[-1] - 1) < 1e-6
-        )
+        others = values[:-1][np.abs(values[:-1]) <= LARGEST].sum()
+        return bool(abs(others - values[-1]) < 1e-6 * values[-1])
 
     if len(rows) < 3 or not is_sum("loss"):
         return
@@ -196,7 +220,21 @@ def _drop_unlabelled_total(rows: Rows) -> None:
         if role in rows
     )
     is_labelled = matches(rows["first"].texts[-1:], _TOTAL)[0]
-    if lacks_key or is_labelled or (len(rows) > FEWEST_SUMMED and ("rate" not in rows or is_sum("rate"))):
-        last = np.arange(len(rows)) == len(rows) - 1
-        rows.note(last, "Left out as a total, since its loss is the sum of all the others: {}.")
-        rows.keep(~last)
+    last = np.arange(len(rows)) == len(rows) - 1
+    if not lacks_key and not is_labelled:
+        if len(rows) <= FEWEST_SUMMED or ("rate" in rows and not is_sum("rate")):
+            return
+        if _is_round(rows.loose("loss")):
+            rows.note(
+                last, "Kept {}, though its loss is the sum of all the others; remove it if it is a total."
+            )
+            return
+    rows.note(last, "Left out as a total, since its loss is the sum of all the others: {}.")
+    rows.keep(~last)
+
+
+def _is_round(values: Floats) -> bool:
+    """Whether the numbers are so round, like 10, 20, 30, 40, 100, that a sum is no surprise."""
+    if not ((values == np.floor(values)) & (np.abs(values) < 2**53)).all():
+        return False
+    return bool(values[-1] < 1000 * np.gcd.reduce(values.astype(np.int64)))

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from app.tables.numerals import CODES
 
-_SD = "(?:sd|std|stdev|stddev|stddeviation|standarddev|standarddeviation|sigma)"
+_SD = "(?:sd|sdev|std|stdev|stddev|stddeviation|standarddev|standarddeviation|sigma)"
 _ID = "(?:id|sid|no|nr|num|number|key|code|index|ref|identifier)"
-_YEARLY = "(?:annual|annualised|annualized|yearly)"
+_YEARLY = "(?:ann|annual|annualised|annualized|yearly)"
 
 # For each role, patterns of folded names from the surest to the loosest.
 _NAMES: dict[str, tuple[str, ...]] = {
@@ -22,9 +22,10 @@ _NAMES: dict[str, tuple[str, ...]] = {
     ),
     "loss": (
         "perspvalue|(?:event)?(?:mean)?loss(?:es)?(?:mean|amount|value)?|meaneventloss|perspectivevalue",
-        "(?:total|expected|average|avg|modell?ed|insured|ultimate|portfolio|annual|aggregate)(?:event)?loss(?:es)?",
+        "(?:total|modell?ed|insured|ultimate|portfolio)(?:event)?loss(?:es)?",
         "mean|severity|damages?|claims?(?:amount|size)?|schaden(?:hohe|betrag)?|verlust|pertes?|sinistres?"
         "|perdidas?|perdita|danno|schade|損失額?|损失",
+        "(?:expected|average|avg|annual|aggregate)(?:event)?loss(?:es)?",  # perhaps rate times loss
         "amount|cost|value|size|montant|betrag",
     ),
     "rate": (

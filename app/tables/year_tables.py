@@ -116,7 +116,7 @@ def _weights(rows: Rows, periods: Integers) -> tuple[Floats, float | None]:
         if is_rounded and span > years and ROUNDING / weight > MOST_ROUNDING:
             raise _rounded(rows)
         rows.notes.append(
-            f"The weights stand for {years:,.0f} equally likely years; {first.size:,} are in the table."
+            f"The weights stand for {years:,.0f} equally likely years; the table has {first.size:,} of them."
         )
     elif is_equal and is_rounded and ROUNDING / weight > MOST_ROUNDING:
         raise _rounded(rows)

@@ -69,6 +69,8 @@ def test_two_bare_columns_do_not_pass_for_decimals(read, refuse):
         ("3,0.1,1e31", "over 1e+30"),
         ("3,0.1,5m", '"5m" is not a number'),
         ("3,0.1,5²", "is not a number"),
+        ("3,0.1,12\0" + "345", "is not a number"),
+        pytest.param("3,0.1,12" + "\0" * 600, "zero bytes", id="zero bytes"),
         ("3,0.1,5%", "percentage"),
         ('3,0.1,"12,5"', "decimal point"),
         ('3,0.1,"1,23,4"', "not a number"),
@@ -122,8 +124,18 @@ def test_total_rows_are_left_out(read, total):
 
 
 def test_an_unlabelled_total_of_a_list_is_left_out(read):
-    assert read("11\n23\n37\n41\n112\n").table.losses.tolist() == [11, 23, 37, 41]
-    assert read("100\n200\n300\n").rows == 3
+    assert read("115\n230\n371\n418\n1134\n").table.losses.tolist() == [115, 230, 371, 418]
+    assert read("10\n20\n30\n40\n100\n").rows == 5
+
+
+def test_without_ids_a_total_is_known_by_any_caption(read):
+    text = "Year,Line,Loss\n1,Home,5\n1,Motor,6\n1,Total,11\n2,Home,9\n2,Total,9\n"
+    assert read(text, years=2).table.losses.tolist() == [5, 6, 9]
+    assert read("Year,Line,Loss\n1,Total,11\n2,Total,9\n", years=2).rows == 2
+
+
+def test_a_statistic_is_left_out_only_under_the_data(read):
+    assert read("Name,Loss\nMax,5\nNora,7\nAverage,6\nMax,7\n").rows == 2
 
 
 def test_ids_are_text(read):
