@@ -39,11 +39,14 @@ class Reading:
     notes: tuple[str, ...]
 
 
-def read_table(path: Path, options: ReadOptions) -> Reading:
-    """The loss table in a file, or a Refusal that names the option which would settle the matter."""
+def read_table(path: Path, options: ReadOptions, folder: Path | None = None) -> Reading:
+    """The loss table in a file, or a Refusal that names the option which would settle the matter.
+
+    Working copies go in `folder`, so that a caller who may kill this process can remove them.
+    """
     notes: list[str] = []
     try:
-        rows = _rows(path, options, notes)
+        rows = _rows(path, options, folder, notes)
         count = len(rows)
         table, years = _table(rows)
         return Reading(table, rows.layout.format, count, years, tuple(notes))
@@ -51,8 +54,8 @@ def read_table(path: Path, options: ReadOptions) -> Reading:
         pa.default_memory_pool().release_unused()
 
 
-def _rows(path: Path, options: ReadOptions, notes: list[str]) -> Rows:
-    with TemporaryDirectory(prefix="catprice-") as scratch:
+def _rows(path: Path, options: ReadOptions, folder: Path | None, notes: list[str]) -> Rows:
+    with TemporaryDirectory(prefix="catprice-", dir=folder) as scratch:
         grid, header = _open(path, options, Path(scratch), notes)
         limits.require_shape(columns=len(header.names))
         return data_rows(grid, header, lay_out(grid, header, options, notes), options, notes)

@@ -46,9 +46,10 @@ def open_text(path: Path, options: ReadOptions, scratch: Path, notes: list[str])
             found.append((_merit(text, header), name, text, header))
     if not found:
         raise Refusal(
-            "header_row",
+            "delimiter" if options.delimiter else "header_row",
             f"No table of numbers was found; the file begins {quoted(start[:200].decode(errors='replace'))}. "
-            "Give a row of column names with rows of numbers under it, or say where with `header_row`.",
+            "Give a row of column names with rows of numbers under it, or say where and how with "
+            "`header_row` and `delimiter`.",
         )
     _, name, text, header = max(found, key=lambda each: each[0])
     if len(header.names) > 1:

@@ -12,7 +12,7 @@ def read(tmp_path):
     def reading(content, **options):
         path = tmp_path / "upload"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_table(path, ReadOptions(**options))
+        return read_table(path, ReadOptions(**options), tmp_path)
 
     return reading
 
