@@ -99,7 +99,9 @@ async def _read(request: Request, options: ReadOptions) -> Reading:
         try:
             with anyio.fail_after(_MOST_READING_SECONDS):
                 readers = caller(request)[0].readers
-                return await to_process.run_sync(read_table, path, options, cancellable=True, limiter=readers)
+                return await to_process.run_sync(
+                    read_table, path, options, path.parent, cancellable=True, limiter=readers
+                )
         except (anyio.BrokenWorkerProcess, MemoryError, TimeoutError):
             message = (
                 "Reading the file took more memory or time than there is; split it, or send it as Parquet."
