@@ -52,6 +52,10 @@ class Amount(ABC):
     @abstractmethod
     def sample(self, draws: Draws, owners: Integers) -> Floats: ...
 
+    def lattice_variance(self, step: float) -> float:
+        """The variance that sharing between neighbours adds."""
+        return step**2 / 6
+
     def excess(self, theta: Complexes) -> Complexes:
         """E exp(θY) − 1 near the real axis, below the exponential bound."""
         return np.full_like(theta, np.inf)
@@ -93,6 +97,11 @@ class Severity(Amount):
         """Nodes and probabilities, the atoms last."""
         return self.distribution.rule(breaks, tilt=self.tilt, order=order)
 
+    @cached_property
+    def _reach(self) -> float:
+        """What lies beyond has no weight."""
+        return float(self.rule(np.empty(0), order=1)[0].max()) * 2
+
     def log_mgf(self, k: float) -> float:
         return self.distribution.log_mgf(self.tilt + k) - self.distribution.log_mgf(self.tilt)
 
@@ -115,7 +124,7 @@ class Severity(Amount):
 
     def cell_tails(self, step: float, size: int, resolution: Resolution) -> Floats:
         breaks = step * np.arange(1.0, size + 1, dtype=float)
-        nodes, weights = self.rule(breaks, order=8 if size <= 4096 else 6)
+        nodes, weights = self.rule(breaks[breaks < self._reach + step], order=8 if size <= 4096 else 6)
         places = np.minimum(nodes / step, size)
         if atoms := self.distribution.atoms.size:
             nearest = np.rint(places[-atoms:])
@@ -125,6 +134,11 @@ class Severity(Amount):
         cells = places.astype(np.int64)
         beyond = np.cumsum(np.bincount(cells, weights, size + 1)[:0:-1])[::-1]
         return np.bincount(cells, weights * (places - cells), size + 1)[:size].astype(float) + beyond
+
+    def lattice_variance(self, step: float) -> float:
+        nodes, weights = self.rule(step * np.arange(1, 65, dtype=float))
+        shares = nodes / step % 1
+        return step**2 * float(weights @ np.where(nodes < 64 * step, shares * (1 - shares), 1 / 6))
 
     def log_grid(self, low: float, high: float, step: float) -> tuple[float, Floats]:
         """The first of an even grid of log Y, and signed weights on it.

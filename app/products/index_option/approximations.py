@@ -23,7 +23,7 @@ def require_applicable(name: str, law: IndexLaw) -> None:
                 "method.type",
                 f"The {name} approximation needs a moment, the {moment}, that is infinite; {_REMEDY}",
             )
-    if not cumulants[1] > 1e-14 * (cumulants[0] - law.least) ** 2 + 1e-100:
+    if not (cumulants[1] > 1e-13 * cumulants[0] ** 2 + 1e-100 and cumulants[0] > law.least):
         raise Refusal("method.type", f"The index has no variance left to approximate; {_REMEDY}")
     if name == "translated_gamma" and not cumulants[2] > 1e-6 * cumulants[1] ** 1.5:
         raise Refusal("method.type", f"The index is not skewed to the right, as a gamma law is; {_REMEDY}")

@@ -5,17 +5,20 @@ Each law is given by log E (1 + x)^N, where x will be an amount's transform less
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import ceil, inf, pi, sqrt
 
 import numpy as np
 from scipy import special
 
 from app.numerics.arrays import Floats, Integers
+from app.products.index_option.amounts import Severity
 from app.products.index_option.draws import Draws, Quantiles
 from app.products.index_option.law import Resolution
 from app.products.index_option.polynomials import LOG_DERIVATIVES, compress, cumulants_of, moments_of
 from app.risk.counts import BaseCount, DiscreteCount, NegativeBinomialCount, PoissonCount
+from app.risk.distribution import Distribution
+from app.risk.families import Gamma
 
 _MOST_PANELS = 256
 
@@ -43,6 +46,11 @@ class Counter(ABC):
         """The rough number of exponentials in `log_pgf`."""
         return 1
 
+    @property
+    def draws(self) -> float:
+        """The rough number of counts drawn for one path."""
+        return 1.0
+
 
 def _log_pgf(x: np.ndarray, mean: float, shape: float) -> np.ndarray:
     """Of a Poisson count whose mean is gamma of this shape; infinite beyond the radius."""
@@ -56,8 +64,15 @@ def _factorial_cumulants(mean: float, shape: float) -> Floats:
     return mean * np.abs(LOG_DERIVATIVES) * (mean / shape) ** np.arange(4)
 
 
-def _gamma_factors(draws: Draws, shapes: Floats | float, owners: Integers) -> Floats:
-    return special.gammainccinv(shapes, draws.levels("intensity", owners)) / shapes
+@lru_cache(maxsize=8)
+def _gamma_quantiles(shape: float) -> Quantiles:
+    return Severity(Distribution.continuous(Gamma(shape, 1 / shape))).quantiles
+
+
+def _gamma_factors(draws: Draws, shape: float, owners: Integers) -> Floats:
+    """Gamma variables of mean 1."""
+    levels = draws.levels("intensity", owners)
+    return _gamma_quantiles(shape)(levels) if shape < 1e9 else 1 - special.ndtri(levels) / sqrt(shape)
 
 
 @dataclass(frozen=True)
@@ -171,8 +186,10 @@ class ClaimCount:
             ranks = Quantiles.discrete(np.arange(float(self.weights.size)), self.weights)
             members = ranks(draws.levels("claim count", owners)).astype(np.int64)
         means = self.means[members] * chances
-        if self.shapes[0] < inf:
-            means = means * _gamma_factors(draws, self.shapes[members], owners)
+        if self.shapes[0] < inf and self.weights.size == 1:
+            means *= _gamma_factors(draws, float(self.shapes[0]), owners)
+        elif self.shapes[0] < inf:
+            means *= draws.generator.standard_gamma(self.shapes[members]) / self.shapes[members]
         counts = draws.counts("claims", means, owners)
         if self.fixed.any():
             counts += draws.generator.binomial(self.fixed[members].astype(np.int64), chances)
@@ -216,17 +233,26 @@ class Clusters(Counter):
     @cached_property
     def _panel_edges(self) -> Floats:
         """Across one panel of p, the reported claims change by about their standard deviation."""
-        largest = (self.claims.fixed + self.claims.means).max()
+        claims = self.claims
+        largest = (claims.fixed + np.minimum(claims.means, claims.shapes)).max()
         edges = np.sin(np.linspace(0, pi / 2, min(ceil(sqrt(largest)), _MOST_PANELS) + 2)) ** 2
-        edges = np.union1d(edges, edges[1] * 0.25 ** np.arange(1, 4 if self.claims.shapes[0] == inf else 8))
+        quarterings = np.log(8 * edges[1] * (claims.means * (1 + 1 / claims.shapes)).max() + 1) / np.log(4)
+        edges = np.union1d(edges, edges[1] * 0.25 ** np.arange(1, min(quarterings, 20)))
         return edges[(edges > self.chances.min()) & (edges < self.chances.max())]
 
     def log_pgf(self, x: np.ndarray, resolution: Resolution) -> np.ndarray:
         chances, expected = compress(self.chances, self.expected, self._panel_edges, resolution.order)
-        total = np.zeros_like(x)
+        # Many Poisson claims make the generating function 0 at all but the first few x, by falling real part.
+        order = np.argsort(-x.real)
+        x, total = x[order], np.zeros_like(x)
+        decays = -x.real * (self.claims.means.min() if self.claims.shapes[0] == inf else 0.0)
+        settled = np.zeros(x.size + 1)
         for number, (chance, events) in enumerate(zip(chances, expected, strict=True)):
-            total += events * self.claims.pgf_less_one(chance * x)
+            live = np.searchsorted(decays, 40 / max(chance, 1e-300))
+            total[:live] += events * self.claims.pgf_less_one(chance * x[:live])
+            settled[live] += events
             resolution.progress(number / chances.size)
+        total[order] = total - np.cumsum(settled[:-1])
         return total
 
     def factorial_cumulants(self) -> Floats:
@@ -243,4 +269,10 @@ class Clusters(Counter):
 
     @property
     def terms(self) -> int:
-        return 12 * (self._panel_edges.size + 1) * self.claims.weights.size
+        panels = self._panel_edges.size + 1
+        pruned = self.claims.shapes[0] == inf and self.claims.means.min() > 1000
+        return 12 * (min(panels, 24) if pruned else panels) * self.claims.weights.size
+
+    @property
+    def draws(self) -> float:
+        return 1 + float(self.expected.sum())

@@ -25,16 +25,18 @@ from app.products.index_option.amounts import Severity
 from app.products.index_option.draws import Draws, Quantiles
 from app.products.index_option.estimates import correlate
 from app.products.index_option.integrated_kernels import diffuse, sample_growth, weigh_jumps
-from app.products.index_option.lattice import PointLaw
 from app.products.index_option.law import IndexLaw, Puts
-from app.products.index_option.polynomials import cumulants_of
+from app.products.index_option.polynomials import STENCIL, cumulants_of, interpolate
 from app.products.index_option.seasons import RateCurve
 from app.products.product import Progress, stage
 
 _DAMPING = 24.0
 _ROUND_OFF = 2e-10
-_MOST_OPERATIONS = 4e8
+_MOST_OPERATIONS = 7e8
 _MOST_TABLE = 6e6
+_TABLE_SPACING = 0.04
+_SHARPENING = 1.6
+"""Of the series and the table at each level. It is below 2, so the series never sees the other grids."""
 _POWERS = [(rate, index) for index in range(5) for rate in range(5 - index)]
 
 
@@ -54,7 +56,11 @@ class IntegratedLaw(IndexLaw):
         self.term = self.maturity - self.time
         self._expected_jumps = self.jump_rate.expected(self.time, self.occurrence_end)
         self._width = self.volatility * float(self._unit_deviation(np.array([self.term]))[0])
-        self._scores = (-6.5 - self._width / 2, 7.0 + min(10 * self._width, 3.0))
+        # The right tail of x is wider than a normal one, and under a falling drift nearer an exponential.
+        tail = min(10 * self._width, 3.0) + (
+            8 * min(self._width, 1.0) if self.drift * self.term < -1 else 0.0
+        )
+        self._scores = (-6.5 - self._width / 2, 7.0 + tail)
         self._quiet_mean = self.initial_rate * float(self._growth(np.array(self.term)))
         self.least = self.index + self._quiet_mean * exp(self._width * self._scores[0])
 
@@ -119,6 +125,7 @@ class IntegratedLaw(IndexLaw):
 
     def refinements(self, strikes: Floats, progress: Progress) -> Iterator[Puts]:
         fineness = ceil(1 + self._width / 2)
+        first_harmonics = self._first_harmonics(strikes) if self.jump else 0.0
         for level in range(7):
             quiet = self._without_jumps(
                 strikes, fineness << level, stage(progress, 0, 0.1 if self.jump else 1)
@@ -126,18 +133,24 @@ class IntegratedLaw(IndexLaw):
             if not self.jump:
                 yield quiet
                 continue
-            harmonics = ceil(self._first_harmonics(strikes[-1]) * 1.6**level)
-            points, steps = 32 * fineness << level, 16 * fineness << level
-            if level >= 4 and (
-                points * steps * harmonics > _MOST_OPERATIONS or 400 * (harmonics << level) > _MOST_TABLE
-            ):
+            harmonics = ceil(first_harmonics * _SHARPENING**level)
+            # With little volatility to blur them, the times of the jumps must be closer than the scores.
+            points, steps = (32 * fineness, 16 * fineness) if self._width > 0.05 else (32, 64)
+            points, steps = (points << level, steps << level) if self.volatility else (2, 256 << level)
+            shortest = max(self.maturity - self.occurrence_end, self.term / steps**2)
+            logs = (
+                log(self.term / shortest) + abs(self.drift) * self.term + self._width * np.ptp(self._scores)
+            )
+            table = (1 + logs) / _TABLE_SPACING * harmonics * _SHARPENING**level
+            if level >= 4 and (points * steps * harmonics > _MOST_OPERATIONS or table > _MOST_TABLE):
                 return
             jumped = self._with_jumps(strikes, points, steps, harmonics, level, stage(progress, 0.1, 1))
             yield jumped.plus(quiet, exp(-self._expected_jumps))
 
-    def _first_harmonics(self, strike: float) -> float:
-        deviation = sqrt(max(self.cumulants()[1], 1e-300))
-        return 24 + min(1.5 * (strike - self.least) / deviation, 200)
+    def _first_harmonics(self, strikes: Floats) -> float:
+        """Enough to resolve the bulk of the law, unless every strike is far from it."""
+        detail = max(sqrt(max(self.cumulants()[1], 1e-300)), np.abs(strikes - self.mean).min() / 8)
+        return 24 + min(1.5 * (strikes[-1] - self.least) / detail, 200)
 
     def _evolve(
         self, scores: Floats, left: Floats, columns: int, progress: Progress
@@ -169,7 +182,14 @@ class IntegratedLaw(IndexLaw):
             scores, self.term * np.linspace(0, 1, 16 * fineness + 1) ** 2, 1, progress
         )
         points = self._quiet_mean * np.exp(self._width * scores)
-        return PointLaw(points, masses[:, 0].real).puts(strikes - self.index)
+        cumulative = np.cumsum(masses[:, 0].real)
+        puts = np.append(0.0, np.cumsum(cumulative[:-1] * np.diff(points)))
+        places = np.log((strikes - self.index) / points[0]) / (self._width * (scores[1] - scores[0]))
+        places = np.clip(places, 0, scores.size - STENCIL)
+        reached = points[0] * np.exp(self._width * (scores[1] - scores[0]) * places)
+        values = interpolate(np.pad(puts, (STENCIL, 0)), places + STENCIL) + strikes - self.index - reached
+        below = interpolate(np.pad(cumulative, (STENCIL, 0)), places + STENCIL - 0.5)
+        return Puts(values, below, round_off=_ROUND_OFF)
 
     def _with_jumps(
         self, strikes: Floats, points: int, steps: int, harmonics: int, level: int, progress: Progress
@@ -177,11 +197,11 @@ class IntegratedLaw(IndexLaw):
         """The part of each put that comes from paths with a jump."""
         spans = strikes - self.least
         z = (_DAMPING / 2 + 1j * pi * np.arange(harmonics)) / spans[-1]
-        scores = np.linspace(*self._scores, points + 1 if self.volatility else 3)
+        scores = np.linspace(*self._scores, points + 1)
         left = self.term * np.linspace(0, 1, steps + 1) ** 2
         expected = self._expected_at(left)
         centres, widths = np.log(self._growth(left[1:])), self.volatility * self._unit_deviation(left[1:])
-        spacing = 0.12 / 2**level
+        spacing = _TABLE_SPACING / _SHARPENING**level
         used = expected[1:] > 0
         low = (centres + widths * scores[0])[used].min() - 3 * spacing
         count = ceil(((centres + widths * scores[-1])[used].max() - low) / spacing) + 4
@@ -191,12 +211,27 @@ class IntegratedLaw(IndexLaw):
                 places = (centres[step - 1] + widths[step - 1] * scores - low) / spacing
                 weigh_jumps(masses, table, places, expected[step])
         jumped = masses[:, :-1] - exp(-self._expected_jumps) * masses[:, -1:]
-        above_least = self.index + self._quiet_mean * np.exp(self._width * scores) - self.least
-        transform = (jumped * np.exp(-np.outer(np.maximum(above_least, 0), z))).sum(axis=0)
+        transform = self._with_initial_rate(jumped, scores, z)
         taper = special.erfc(9 * (np.arange(harmonics) / harmonics - 0.55)) / 2
         taper = np.append(0.5, taper[1:] / taper[0])
         series = np.exp(np.outer(spans, z)) * (taper * transform / z) / spans[-1]
         return Puts((series / z).sum(axis=1).real, series.sum(axis=1).real, round_off=_ROUND_OFF)
+
+    def _with_initial_rate(self, masses: Complexes, scores: Floats, z: Complexes) -> Complexes:
+        """Σ masses·exp(−z·(index + S₀·R − least)), on scores so close that no z tells them apart."""
+        spacing, reach = scores[1] - scores[0], self.least - self.index + _DAMPING / z[0].real
+        parts = min(ceil(self._width * spacing * reach * z[-1].imag / 4), 64) if self._quiet_mean else 0
+        places = np.arange(0, scores.size - 1 + 1e-9, 1 / max(parts, 1))
+        amounts = self._quiet_mean * np.exp(self._width * (scores[0] + spacing * places))
+        amounts = np.maximum(self.index + amounts - self.least, 0)
+        padded = np.pad(masses, ((STENCIL, STENCIL), (0, 0))) / max(parts, 1)
+        felt = np.flatnonzero(amounts * z[0].real < 45)
+        total = np.zeros_like(z)
+        for some in np.array_split(felt, 1 + felt.size // 256):
+            total += (interpolate(padded, places[some] + STENCIL) * np.exp(-np.outer(amounts[some], z))).sum(
+                0
+            )
+        return total
 
     def _expected_at(self, left: Floats) -> Floats:
         """The expected jumps, each shared between the two times left on either side of it."""

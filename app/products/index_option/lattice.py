@@ -49,6 +49,7 @@ class PointLaw:
     exact: bool = False
     """Whether the masses are the law's own atoms, and do not stand for a density."""
     round_off: float = ROUND_OFF
+    coarseness: float = 0.0
 
     def puts(self, strikes: Floats) -> Puts:
         """A cubic through the puts at four points gives the put at a strike, and its slope P(I < k).
@@ -75,4 +76,4 @@ class PointLaw:
         values += cumulative[-1] * np.maximum(strikes - x[-1], 0)
         nearby = cumulative[np.minimum(cells + _NEARBY_NODES, last)]
         nearby = np.abs(nearby - np.where(cells >= _NEARBY_NODES, cumulative[cells - _NEARBY_NODES], 0))
-        return Puts(inside * values, inside * below, nearby, self.round_off)
+        return Puts(inside * values, inside * below, nearby, self.round_off, self.coarseness)

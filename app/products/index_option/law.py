@@ -26,6 +26,8 @@ class Puts:
     nearby: Floats | float = 0.0
     """The probability so near k that a grid may have put it on the wrong side."""
     round_off: float = ROUND_OFF
+    coarseness: float = 0.0
+    """What the leading error is proportional to, if that is not the square of the step."""
 
     def plus(self, other: "Puts", weight: float = 1.0) -> "Puts":
         return Puts(
@@ -33,6 +35,7 @@ class Puts:
             self.below + weight * other.below,
             self.nearby + weight * other.nearby,
             max(self.round_off, other.round_off),
+            self.coarseness,
         )
 
     @staticmethod
@@ -62,8 +65,8 @@ class IndexLaw(ABC):
     def refinements(self, strikes: Floats, progress: Progress) -> Iterator[Puts]:
         """The transform, inverted at ascending strikes above `least` on at least four ever finer grids.
 
-        The error of each is about a quarter of the one before. They end when time or memory would run out.
-        `progress` is told the fraction done of the grid in hand.
+        The error of each is about a quarter of the one before, unless they state their coarseness. They end
+        when time or memory would run out. `progress` is told the fraction done of the grid in hand.
         """
 
     @abstractmethod

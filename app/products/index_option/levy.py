@@ -62,7 +62,7 @@ class ExponentialLevyLaw(IndexLaw):
                 under, mean_under = self._smooth.split_at_one(lattice.points - marks[part, None], watch)
                 values[part] = strikes[part] * ((under - mean_under) @ lattice.masses)
                 below[part] = under @ lattice.masses
-            puts = Puts(values, below, round_off=lattice.round_off)
+            puts = Puts(values, below, round_off=lattice.round_off, coarseness=lattice.coarseness)
             if self._still:
                 kept = max(np.searchsorted(lattice.points, marks[-1]) + 9, 4)
                 levels = self.start * np.exp(lattice.points[:kept])

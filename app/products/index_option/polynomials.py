@@ -26,10 +26,10 @@ def _stencils(places: Floats) -> tuple[Integers, list[Floats]]:
     return first, _basis(places - first, np.arange(float(STENCIL)))
 
 
-def interpolate(values: Floats, places: Floats) -> Floats:
-    """Values on an even grid, read at fractional places half a stencil or more from its ends."""
+def interpolate(values: np.ndarray, places: Floats) -> np.ndarray:
+    """Rows on an even grid, read at fractional places half a stencil or more from its ends."""
     first, shares = _stencils(places)
-    return np.sum([share * values[first + i] for i, share in enumerate(shares)], axis=0)
+    return np.sum([share * values[first + i].T for i, share in enumerate(shares)], axis=0).T
 
 
 def spread(places: Floats, weights: Floats, size: int) -> Floats:

@@ -67,7 +67,7 @@ class SumLaw(IndexLaw):
     @property
     def path_seconds(self) -> float:
         each = (term.counter.mean * (6e-8 if term.amount.lattice_cost == 1 else 3e-7) for term in self.terms)
-        return sum(each) + 3e-7 * (1 + len(self.terms))
+        return sum(each) + 3e-7 * (1 + sum(term.counter.draws for term in self.terms))
 
     def transform_seconds(self, strikes: int) -> float:
         return 3e-4 * self._operations * max(1, min(self.expected_amounts, 1e7) ** 0.5 / 30)
@@ -122,7 +122,7 @@ class SumLaw(IndexLaw):
         kinks = np.concatenate([amount.kinks for amount in self._amounts])
         for values in (kinks[kinks < 1.1 * span], marks[::-1]):
             grain = common_grain(values, span / min(512, most / 64), grain)
-        grain = grain or span
+        grain = grain / 2 ** max(ceil(log2(4 * grain / span)), 0) if grain else span / 4
         block = max(4, 2 ** ceil(log2(min(nodes, most / 32) * grain / span)))
         for level in range(12):
             step, size = grain / (block << level), ceil(span / grain * (block << level)) + 8
@@ -131,7 +131,14 @@ class SumLaw(IndexLaw):
             origin = floor(bottom / grain) * (block << level)
             size += ceil(bottom / step) - origin
             lattice = self.lattice(step, size, origin, Resolution(level, progress))
-            yield replace(lattice, block=block << level)
+            yield replace(lattice, block=block << level, coarseness=self._coarseness(step))
+
+    def _coarseness(self, step: float) -> float:
+        """Many amounts may each be below a step; the variance added is then nearer h than h²."""
+        if self.expected_amounts < _MANY:
+            return 0.0
+        added = {amount: amount.lattice_variance(step) for amount in self._amounts}
+        return sum(term.counter.mean * added[term.amount] for term in self.terms)
 
     def _exact_lattices(
         self, grain: float, bottom: float, span: float, progress: Progress

@@ -6,7 +6,8 @@ beside a digital's strike, that the grid has yet to resolve.
 """
 
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -43,6 +44,18 @@ def _refinements(law: IndexLaw, strikes: Floats, progress: Progress) -> Iterator
         start, end = end, min(2.5 * end, (1 + end) / 2)
 
 
+def _extrapolations(law: IndexLaw, strikes: Floats, progress: Progress) -> Iterator[Puts]:
+    for coarse, fine in pairwise(_refinements(law, strikes, progress)):
+        ratio = min(max(coarse.coarseness / fine.coarseness, 1.5), 8.0) if fine.coarseness else 4.0
+        yield replace(
+            fine,
+            values=fine.values + (fine.values - coarse.values) / (ratio - 1),
+            below=fine.below + (fine.below - coarse.below) / (ratio - 1),
+            # A density's share halves with the step, which leaves that of a lump.
+            nearby=np.abs(2 * fine.nearby - coarse.nearby),
+        )
+
+
 def expected_payoff(law: IndexLaw, payout: Payout, target: float, progress: Progress) -> Estimate:
     value = payout.linear_part(law.mean if payout.forward else 0.0)
     error = 1e-13 * law.mean if payout.forward else 0.0
@@ -59,14 +72,12 @@ def _converge(law: IndexLaw, payout: Payout, group: slice, target: float, progre
     slopes = np.abs(np.cumsum(holdings[::-1])[::-1])
     size = slopes @ np.diff(strikes, prepend=law.least) + abs(payout.digital)
     cancellation = 1e-15 * np.abs(holdings) @ strikes
-    values: list[float] = []
-    for puts in _refinements(law, strikes, progress):
-        values.append(payout.put_part(puts, group))
-        if len(values) < 4:
+    extrapolated: list[float] = []
+    for puts in _extrapolations(law, strikes, progress):
+        extrapolated.append(payout.put_part(puts, group))
+        if len(extrapolated) < 3:
             continue
-        last = np.array(values[-4:])
-        extrapolated = last[1:] + np.diff(last) / 3
-        before, latest = np.abs(np.diff(extrapolated)).tolist()
+        before, latest = np.abs(np.diff(extrapolated[-3:])).tolist()
         noise = float(puts.round_off * size + cancellation)
         estimate = Estimate(float(extrapolated[-1]), float(max(2 * latest, before / 2) + noise))
         shrinking = latest <= max(before, 10 * noise)
@@ -82,7 +93,6 @@ def curve(law: IndexLaw, strikes: Floats, progress: Progress) -> Puts:
     groups = strike_groups(law, strikes)
     for number, group in enumerate(groups):
         watch = stage(progress, number / len(groups), (number + 1) / len(groups))
-        *_, coarse, fine = islice(_refinements(law, strikes[group], watch), 4)
-        values[group] = fine.values + (fine.values - coarse.values) / 3
-        below[group] = fine.below + (fine.below - coarse.below) / 3
+        *_, puts = islice(_extrapolations(law, strikes[group], watch), 3)
+        values[group], below[group] = puts.values, puts.below
     return Puts(np.clip(values, 0, np.maximum(strikes - law.least, 0)), np.clip(below, 0, 1))
