@@ -47,6 +47,7 @@ REESTIMATED = {
             "spread",
         ),
         (request(insurer={"basis_risk": GAMMA}), "insurer.basis_risk", "cap"),
+        (request(gamma_rate(500, mean=10), 1, insurer={"loss_limit": 2000}), "insurer.loss_limit", "remote"),
         (request(REESTIMATED, insurer={"loss_limit": 50}), "periods", "open events"),
         (request(poisson({"type": "exponential", "mean": 1e-4}, 1e5)), "model", "nodes"),
     ],

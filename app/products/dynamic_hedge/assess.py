@@ -26,7 +26,8 @@ def likely_seconds(plan: Plan) -> float:
     seconds = plan.seconds(0, 1) if plan.has_detail else 0.0
     if plan.is_exact:
         return seconds + plan.seconds(0, 0)
-    for level in range(max(round(-log10(plan.request.tolerance)), FEWEST_LEVELS)):
+    levels = max(round(-log10(plan.request.tolerance)), FEWEST_LEVELS)
+    for level in range(levels + round(2 * plan.roughness(levels - 1, 0))):
         if level < FEWEST_LEVELS or affordable(plan, level, 0, seconds):
             seconds += plan.seconds(level, 0)
     return seconds

@@ -163,7 +163,20 @@ class Plan:
                 f"{_HIDDEN_STATE[request.model.type]}, and not on the index alone; use 1 period, or "
                 "compound_poisson, exponential_levy or a gamma intensity.",
             )
+        if request.utility.type == "exponential" and self.exposure.limit < inf:
+            self._require_resolvable(request.utility.risk_aversion * self.exposure.largest_factor)
         return OnePeriod(physical, pricing, tilt)
+
+    def _require_resolvable(self, aversion: float) -> None:
+        """A transform gives probabilities to about 1e-12, so the worst loss must not weigh far more."""
+        slope = aversion * self.exposure.per_point
+        typical = slope * self.physical.least + log_mgf(self.physical, np.array([slope]))[0]
+        if aversion * self.exposure.limit - typical > 18:
+            raise Refusal(
+                "insurer.loss_limit",
+                "At this risk aversion the limit is too remote for this model's probabilities to resolve; "
+                "leave it out or lower it.",
+            )
 
     @property
     def has_detail(self) -> bool:

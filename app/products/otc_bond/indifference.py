@@ -38,6 +38,8 @@ class Book:
     excess: Floats
     log_probabilities: Floats
     allow_purchase: bool
+    tick: Callable[[], None]
+    """Called after each pass over the scenarios, so that a long search can be cancelled."""
 
     @cached_property
     def probabilities(self) -> Floats:
@@ -101,6 +103,7 @@ class _Insurer(ABC):
     def _imbalance(self, log_marginals: Floats) -> float:
         """Positive when the principal is too large."""
         cost, benefit = (_log_sum(logs + log_marginals[side]) for side, logs in self._sides)
+        self.book.tick()
         return cost - benefit
 
     def _exponential_mean(self, values: Floats, slope: float) -> float:

@@ -1,6 +1,7 @@
 """Prices the bond, refining the probabilities of weather scenarios until the prices settle."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def _refine(terms: Terms, sites: Portfolio, progress: Progress) -> _Priced:
         progress(0.8 * spent / likely if spent < likely else 1 - 0.2 * likely / spent)
 
     def figures(estimate: Scenarios) -> tuple[Quote, Floats]:
-        quote = terms.quote(estimate)
+        quote = terms.quote(estimate, lambda: spend(0.0))
         spend(quote_seconds(request, count))
         return quote, np.array([quote.bid, quote.ask, estimate.trigger_probability])
 
@@ -80,7 +81,7 @@ def _demand_curves(request: OtcBondRequest, priced: _Priced, progress: Progress)
         try:
             terms.require_domain(losses.min(), losses.max())
             terms.require_bounded(lost.min(), mean_lost, lost.max())
-            quote = terms.quote(priced.scenarios)
+            quote = terms.quote(priced.scenarios, partial(progress, float(share)))
             rows.append((share, quote.bid, quote.ask, quote.choice.principal / share))
         except Refusal:
             pass
@@ -136,7 +137,9 @@ def solve(request: OtcBondRequest, progress: Progress) -> Solution[OtcBondResult
     sites: tuple[WeatherSiteFigures, ...] = ()
     if catastrophe.type == "scenarios":
         listed = scenarios.listed(catastrophe)
-        priced = _Priced(listed, terms.quote(listed), 16 * EPSILON * listed.trigger_probability)
+        priced = _Priced(
+            listed, terms.quote(listed, partial(progress, 0.0)), 16 * EPSILON * listed.trigger_probability
+        )
         mean_loss, mean_lost = np.array([listed.losses, listed.principal_lost]) @ np.exp(
             listed.log_probabilities
         )

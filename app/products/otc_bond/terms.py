@@ -1,5 +1,6 @@
 """The deal's cash flows in each scenario, and what makes a deal impossible to price."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,13 +79,13 @@ class Terms:
                 "coupon.",
             )
 
-    def quote(self, scenarios: Scenarios) -> Quote:
+    def quote(self, scenarios: Scenarios, tick: Callable[[], None] = lambda: None) -> Quote:
         """The prices, in money at the start."""
         claims = self.share * scenarios.losses
         if self.share == 0:
             return Quote(0.0, 0.0, 0.0, Choice(0.0, self.cash - claims))
         excess = self.excess(scenarios.principal_lost)
-        book = Book(claims, excess, scenarios.log_probabilities, self.request.contract.allow_purchase)
+        book = Book(claims, excess, scenarios.log_probabilities, self.request.contract.allow_purchase, tick)
         final = quote(book, self.cash, self.request.utility)
         bid, ask, error = (amount / self.growth for amount in (final.bid, final.ask, final.error))
         return Quote(bid, ask, error, final.choice, final.bid_at_edge)
