@@ -37,6 +37,8 @@ class Cells:
     start: float
     step: float
     means: Floats
+    smooth: bool
+    """Whether the curve is read through a quartic, and not a straight line."""
 
     @property
     def edges(self) -> Floats:
@@ -44,6 +46,10 @@ class Cells:
 
     def __call__(self, x: Floats) -> Floats:
         places = np.maximum((x - self.start) / self.step, 0.0)
+        if not self.smooth:
+            cells = np.minimum(np.maximum(places - 0.5, 0.0).astype(np.int64), self.means.size - 2)
+            slopes = self.means[cells + 1] - self.means[cells]
+            return np.maximum(self.means[cells] + slopes * (places - 0.5 - cells), 0.0)
         firsts = np.minimum(
             np.maximum(places.astype(np.int64) - _STENCIL // 2, 0), self.means.size - _STENCIL
         )
@@ -105,7 +111,12 @@ class Band:
             (coarse, _), (coarsest, _) = self._on_level(level - 1), self._on_level(level - 2)
             means = (_halved(64 * _halved(means) - 20 * coarse) + coarsest) / 45
             noise, level = noise[3::4], level - 2
-        return Cells(self._first * self._step, self._step / 2**level, means + (0, 1, -1)[rank] * noise)
+        return Cells(
+            self._first * self._step,
+            self._step / 2**level,
+            means + (0, 1, -1)[rank] * noise,
+            self.extrapolates,
+        )
 
     def unsettled(self, point: float | None = None) -> float:
         """How far the last halving moved the curve, for its height: at a point, or else on average."""
@@ -124,9 +135,10 @@ class Band:
         Those that the lattice can tell apart show as a change between levels. Those that it cannot are no
         heavier than `heaviest` when sums seldom coincide, or than the mass in a `quantum` when they must.
         """
-        reach = ceil(4 + sqrt(count))
-        tails = [self._on_level(self.level - rank)[0] for rank in range(3)]
-        change = max(np.abs(_halved(tails[rank]) - tails[rank + 1])[-reach:].max() for rank in range(2))
+        reach = ceil(sqrt(count) if self.extrapolates else sqrt(count) / 2)
+        tails = [self._on_level(self.level - rank)[0][-4 * reach >> rank :] for rank in range(3)]
+        last, before = (np.abs(_halved(tails[rank]) - tails[rank + 1]) for rank in range(2))
+        change = max(last[-reach:].max(), before[-1] / 2)
         near = tails[0][-2 * reach :]
         mass = abs(near[0] - near[-1])
-        return float(8 * change + mass * quantum / (near.size * self.step) + min(mass, heaviest))
+        return float(8 * change + mass * quantum / ((near.size - 1) * self.step) + min(mass, heaviest))

@@ -15,6 +15,7 @@ from app.products.product import Axis, Surface
 from app.risk.loss_table import YearTable
 
 _FINEST_TOLERANCE = 1e-5
+_MOST_ROUNDS = 3
 
 
 def model_curves(
@@ -47,11 +48,12 @@ def model_curves(
 
 
 def _summed(total: RandomSum, losses: Floats, tolerance: float) -> tuple[Floats, float]:
-    while True:
+    for rounds_left in range(_MOST_ROUNDS - total.grainy * 2, -1, -1):
         values = [total.curve(rank).above(losses) for rank in range(3)]
-        error = measured_error(*values)
-        if error <= tolerance or not total.refine(2, everywhere=True):
-            return values[0], error
+        error = float(measured_error(*values).max())
+        if error <= tolerance or not rounds_left or not total.refine(2, everywhere=True):
+            break
+    return values[0], error
 
 
 def principal_curve(period: str, profile: Profile, points: int) -> Surface:

@@ -16,6 +16,7 @@ from app.risk.panel_density import NODES, PanelDensity
 TIE = 1e-12
 """Amounts this close, relative to their size, are equal: 0.1 + 0.2 does not exceed 0.3."""
 SMALLEST_PROBABILITY = 1e-200
+_BLOCK = 100_000
 
 
 def _empty() -> Floats:
@@ -57,7 +58,13 @@ class Exceedance:
 
     def diffuse_above(self, x: ArrayLike) -> Floats:
         points = np.atleast_1d(np.asarray(x, float))
-        return self.diffuse(points) if self.diffuse else np.zeros(points.shape)
+        if not self.diffuse:
+            return np.zeros(points.shape)
+        if points.size <= _BLOCK:
+            return self.diffuse(points)
+        return np.concatenate(
+            [self.diffuse(points[at : at + _BLOCK]) for at in range(0, points.size, _BLOCK)]
+        )
 
     def above(self, x: ArrayLike, *, ties: int = 1) -> Floats:
         """P(amount > x). `ties` of −1 counts an amount equal to x too, and 0 compares exactly."""

@@ -130,7 +130,7 @@ class Lattice:
         tails[chosen], noise[chosen] = better[chosen], its_noise[chosen]
         return bool(gained)
 
-    @np.errstate(divide="ignore", under="ignore")
+    @np.errstate(divide="ignore", over="ignore", under="ignore")
     def _on_circle(
         self, term_tails: Floats, tilt: float, log_scale: float, cells: int, size: int
     ) -> tuple[Floats, Floats]:

@@ -15,7 +15,6 @@ from app.products.layer_bond.exceedance import SMALLEST_PROBABILITY, Exceedance
 from app.products.layer_bond.result import LayerLoss, LayerRiskLevel
 
 _MANY_PANELS = 4096
-_BLOCK = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +41,7 @@ class Profile:
         order = (3, 2, 2)[rank] if many else (8, 6, 6)[rank]
         nodes, weights = (each.ravel() for each in panel_rule(edges, order))
         amounts = nodes * principal
-        values = np.concatenate(
-            [erosion.above(amounts[first : first + _BLOCK], ties=0) for first in range(0, nodes.size, _BLOCK)]
-        )
+        values = erosion.above(amounts, ties=0)
         if rank == 1:
             values = np.minimum(np.maximum(values, SMALLEST_PROBABILITY), 1 - 1e-15)
         values[amounts < erosion.support[0]] = 1.0

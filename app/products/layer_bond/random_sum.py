@@ -161,8 +161,10 @@ class RandomSum:
             top = bottom
         bands.append(self._band(self.start, top))
         # The curve is read from the left at its ends, since an atom plus a small term is rough on the right.
-        if self.start and (self.start < bottom or self.term.atoms.size):
+        if self.start and (self.start < bottom or self.term.atoms.size or self.grainy):
             bands.append(self._band(self.start, self.start))
+        if self.grainy:  # The probability at the end needs a far finer lattice than the integrals do.
+            bands.insert(0, self._band(self.end, self.end))
         return bands[::-1]
 
     def _band(self, bottom: float, top: float) -> Band:
@@ -234,6 +236,7 @@ class RandomSum:
             total = pieces[0](x)
         else:
             owners = np.searchsorted([band.top for band in self.bands[:-1]], x)
+            owners[x >= self.end * (1 - 1e-15)] = len(pieces) - 1
             total = np.empty(x.shape)
             for number, piece in enumerate(pieces):
                 total[owners == number] = piece(x[owners == number])
@@ -245,7 +248,7 @@ class RandomSum:
         return -float(np.expm1(self.terms.log_none(self._mass))) + 0.0
 
     def _graininess(self, band: Band) -> float:
-        if not self.grainy or band.top not in (self.start, self.end):
+        if not self.grainy or band.bottom < band.top:
             return 0.0
         atoms, masses = self.term.atoms, self.term.masses
         rates = self.terms.mean * masses
@@ -266,7 +269,10 @@ class RandomSum:
         scores = [1.0] * len(self.bands)
         if len(self.bands) > 1 and not everywhere:
             for number, band in enumerate(self.bands):
-                ends = [end for end in (self.start, self.end) if end and band.bottom <= end <= band.top]
+                owned = band.bottom == band.top or not self.grainy
+                ends = [
+                    end for end in (self.start, self.end) if owned and end and band.bottom <= end <= band.top
+                ]
                 share = (band.top - band.bottom) / (self.end - self.start or 1.0)
                 scores[number] = (
                     share * band.unsettled() + sum(map(band.unsettled, ends)) + self._graininess(band)
@@ -274,7 +280,7 @@ class RandomSum:
         chosen = [
             band
             for band, score in zip(self.bands, scores, strict=True)
-            if score >= max(scores) / 100 and band.level < MOST_LEVEL
+            if score >= max(scores) / 10 and band.level < MOST_LEVEL
         ]
         for band in chosen:
             band.level = min(band.level + halvings, MOST_LEVEL)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from app.products.layer_bond.quotes import Rule
 from app.products.layer_bond.random_sum import RandomSum
 
 ROUND_OFF = 2e-14
-_MOST_PANELS = 2**16
+_MOST_PANELS = 4096
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Settled:
     rival: Profile
     error: float
     rules: Sequence[Rule]
+    repricing_error: float
+    """Of the rules that only check something, and are not part of `error`."""
 
 
 def figures(profile: Profile, rules: Sequence[Rule] = ()) -> Floats:
@@ -28,11 +31,11 @@ def figures(profile: Profile, rules: Sequence[Rule] = ()) -> Floats:
     return np.array(basics + [rule(profile) for rule in rules])
 
 
-def measured_error(best: Floats, rival: Floats, coarsest: Floats) -> float:
+def measured_error(best: Floats, rival: Floats, coarsest: Floats) -> Floats:
     """From the last two changes. A slow fall is summed as a series, and a sudden one is not trusted."""
     last, before = np.abs(best - rival), np.abs(rival - coarsest)
     series = 2 * last / np.maximum(before - last, last / 5 + 1e-300)
-    return float(np.maximum(last * np.maximum(series, 2.0), before / 32).max()) + ROUND_OFF
+    return np.maximum(last * np.maximum(series, 2.0), before / 32) + ROUND_OFF
 
 
 def settle(
@@ -40,9 +43,11 @@ def settle(
     principal: float,
     tolerance: float,
     panels: int = 16,
-    rules_for: Callable[[Profile], Sequence[Rule]] = lambda profile: (),
+    rules: Sequence[Rule] = (),
+    checks_for: Callable[[Profile], Sequence[Rule]] = lambda profile: (),
 ) -> Settled:
     """The loss of principal whose erosion is given, or is what a random sum has above its start."""
+    history = [inf, inf]
     while True:
         if isinstance(source, RandomSum):
             erosions = [source.curve(rank).excess_over(source.start) for rank in range(3)]
@@ -52,14 +57,18 @@ def settle(
         profiles = [
             Profile.of(each, principal, panels, rank, attaching) for rank, each in enumerate(erosions)
         ]
-        rules = rules_for(profiles[0])
-        error = measured_error(*(figures(profile, rules) for profile in profiles))
-        error += source.graininess() if isinstance(source, RandomSum) else 0.0
-        if error > tolerance:
-            refined = isinstance(source, RandomSum) and source.refine(1 if error < 3 * tolerance else 2)
-            if refined or (
-                panels < _MOST_PANELS // 4 and not (isinstance(source, RandomSum) and panels > 256)
-            ):
-                panels = min(4 * panels, _MOST_PANELS)
+        every = [*rules, *checks_for(profiles[0])]
+        errors = measured_error(*(figures(profile, every) for profile in profiles))
+        grainy = isinstance(source, RandomSum) and source.grainy
+        errors += source.graininess() if isinstance(source, RandomSum) else 0.0
+        error, repricing = (float(each.max(initial=0.0)) for each in np.split(errors, [3 + len(rules)]))
+        worst = error if error > tolerance else max(error, repricing)
+        # Atoms come and go from view, but any other error that has stopped falling is round-off.
+        stalled = not grainy and history[-2] / 1.2 < worst < 1.2 * history[-2] and worst < 1.2 * history[-1]
+        history.append(worst)
+        if worst > tolerance and not stalled:
+            refined = isinstance(source, RandomSum) and source.refine(1 if worst < 3 * tolerance else 2)
+            if refined or (panels < _MOST_PANELS and not grainy):
+                panels = max(min(4 * panels, _MOST_PANELS), panels)
                 continue
-        return Settled(profiles[0], profiles[1], error, rules)
+        return Settled(profiles[0], profiles[1], error, rules, repricing)

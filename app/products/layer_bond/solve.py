@@ -14,6 +14,7 @@ import numpy as np
 
 from app.products.layer_bond.curves import model_curves, principal_curve
 from app.products.layer_bond.exceedance import Exceedance
+from app.products.layer_bond.gamma_sum import gamma_sum
 from app.products.layer_bond.hazard import Hazard, counted_erosion, exceedances, hazard_of
 from app.products.layer_bond.lattice import Terms
 from app.products.layer_bond.profile import Profile
@@ -22,7 +23,7 @@ from app.products.layer_bond.random_sum import RandomSum
 from app.products.layer_bond.request import ExponentialUtilityLoading, LayerAnnualLossModel, LayerBondRequest
 from app.products.layer_bond.result import LayerBondResult, LayerImpliedLoadings, LayerQuote
 from app.products.layer_bond.settle import Settled, figures, settle
-from app.products.product import Progress, Solution, Surface
+from app.products.product import Progress, Solution, Surface, stage
 from app.risk.beta_mixture import BetaMixture
 from app.risk.datasets import references
 from app.risk.loss_table import EventTable, LossList, YearTable
@@ -58,21 +59,12 @@ def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondRe
     contract, meter = request.contract, _Meter(progress)
     has_betas = _prepare_tables(request, meter)
     hazard = hazard_of(request)
-    if isinstance(hazard, YearTable):
-        laws, rate = [counted_erosion(hazard, contract)], None
-    else:
-        laws, rate = (
-            exceedances(hazard.law, (contract.attachment, contract.exhaustion), meter.pulse),
-            hazard.rate,
-        )
-        if rate is None or contract.basis == "occurrence":
-            laws = [law.excess_over(contract.attachment) for law in laws]
-
+    laws, rate, law_error = _erosions(request, hazard, meter.pulse)
     meter.reach(0.0, 0.85)
     periods, *cruder = (
         _periods(request, law, rate, request.tolerance / len(laws), meter.pulse) for law in laws
     )
-    annual, term, error = periods.annual.best, periods.term, periods.error
+    annual, term, error = periods.annual.best, periods.term, periods.error + law_error
     for other in cruder:
         rules = periods.annual.rules
         error += max(_gap(annual, other.annual.best, rules), _gap(term, other.term, []))
@@ -104,7 +96,7 @@ def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondRe
         curve_error=curve_error,
         error_estimate=error * contract.principal,
         converged=error <= request.tolerance,
-        warnings=_warnings(request, hazard, annual, implied, error),
+        warnings=_warnings(request, hazard, periods.annual, implied, error),
     )
     return Solution(result, tuple(surfaces))
 
@@ -115,9 +107,29 @@ def _prepare_tables(request: LayerBondRequest, meter: _Meter) -> bool:
     mixtures = [part.family for table in tables for part in severity(table).parts]
     for number, mixture in enumerate(mixtures):
         if isinstance(mixture, BetaMixture) and not mixture.is_prepared:
-            share = 0.7 / len(mixtures)
-            mixture.prepare(lambda done, at=number, share=share: meter.reach((at + done) * share, 0.85))  # type: ignore[misc]
+            start, end = 0.7 * number / len(mixtures), 0.7 * (number + 1) / len(mixtures)
+            mixture.prepare(stage(lambda done: meter.reach(done, 0.85), start, end))
     return bool(mixtures)
+
+
+def _erosions(
+    request: LayerBondRequest, hazard: Hazard | YearTable, pulse: Callable[[], None]
+) -> tuple[list[Exceedance], float | None, float]:
+    """The law for `_periods` and any cruder one, its rate, and the error that comparing them cannot show."""
+    contract = request.contract
+    if isinstance(hazard, YearTable):
+        return [counted_erosion(hazard, contract)], None, 0.0
+    summed = hazard.rate is not None and contract.basis == "aggregate"
+    if summed and (
+        total := gamma_sum(
+            hazard.law, hazard.rate or 0.0, contract.attachment, negligible_probability(request)
+        )
+    ):
+        curve, noise = total
+        error = contract.years * noise + request.tolerance / 1000 * bool(request.loadings)
+        return [curve.excess_over(contract.attachment)], None, error
+    laws = exceedances(hazard.law, (contract.attachment, contract.exhaustion), pulse)
+    return laws if summed else [law.excess_over(contract.attachment) for law in laws], hazard.rate, 0.0
 
 
 def _periods(
@@ -134,12 +146,15 @@ def _periods(
         each.aversion(principal) for each in request.loadings if isinstance(each, ExponentialUtilityLoading)
     ]
 
-    def rules_for(profile: Profile) -> list[Rule]:
-        implied = implied_by(request.market, profile, pulse)[1] if request.market else []
-        return [pulsing(rule) for rule in [*map(rule_of, request.loadings), *implied]]
-
     def pulsing(rule: Rule) -> Rule:
-        return lambda profile: pulse() or rule(profile)  # type: ignore[func-returns-value]
+        def spread(profile: Profile) -> float:
+            pulse()
+            return rule(profile)
+
+        return spread
+
+    def repricings(profile: Profile) -> list[Rule]:
+        return implied_by(request.market, profile, pulse)[1] if request.market else []
 
     def over_term(terms: Terms, term: Exceedance, share: float) -> Settled:
         return settle(
@@ -152,7 +167,8 @@ def _periods(
         start, end = (0.0, principal) if by_event else (contract.attachment, contract.exhaustion)
         source = RandomSum(Terms(rate, poisson=True), law, start, end, negligible_probability(request), pulse)
     share = 1.0 if by_event or years == 1 else 1 / (3 * years)
-    annual = settle(source, principal, tolerance * share, ceil(max([16, *aversions]) / 2), rules_for)
+    rules = [pulsing(rule_of(loading)) for loading in request.loadings]
+    annual = settle(source, principal, tolerance * share, ceil(max([16, *aversions]) / 2), rules, repricings)
     if years == 1:
         return _Periods(annual, annual.best, annual.error)
     if rate is not None and by_event:
@@ -173,7 +189,7 @@ def _gap(one: Profile, other: Profile, rules: Sequence[Rule]) -> float:
 def _warnings(
     request: LayerBondRequest,
     hazard: Hazard | YearTable,
-    annual: Profile,
+    annual: Settled,
     implied: LayerImpliedLoadings | None,
     error: float,
 ) -> tuple[str, ...]:
@@ -188,7 +204,7 @@ def _warnings(
         warnings.append(
             "The model's mean loss is infinite, so average_annual_loss is null; the layer's figures stand."
         )
-    if annual.attachment_probability <= 1e-180:
+    if annual.best.attachment_probability <= 1e-180:
         warnings.append(
             "The model's losses do not reach the attachment; check that both are in the same unit."
         )
@@ -205,6 +221,8 @@ def _warnings(
         )
     if implied and (missing := [name for name, value in implied if value is None]):
         warnings.append(f"The market spread is outside what these can give: {', '.join(missing)}.")
+    if annual.repricing_error > request.tolerance:
+        warnings.append(f"The implied loadings give the market spread only to {annual.repricing_error:.1e}.")
     return tuple(warnings)
 
 
