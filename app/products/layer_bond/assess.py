@@ -52,15 +52,17 @@ def _work(request: LayerBondRequest, rate: float) -> Work:
         table = reference.table
         rows += table.rates.size if isinstance(table, EventTable) else table.losses.size
         betas += table.rates.size if isinstance(table, EventTable) and table.deviations.any() else 0
-    model = request.model
-    atomic = rows > betas or (
-        isinstance(model, LayerCompoundPoissonModel) and isinstance(model.severity, DiscreteLaw)
+    model, years = request.model, request.contract.years
+    law = model.severity if isinstance(model, LayerCompoundPoissonModel) else None
+    atoms = len(law.values) if isinstance(law, DiscreteLaw) else rows - betas
+    # A few atoms are summed exactly and very many act as a density; those between need the finest lattices.
+    each = 1.0 if rate and 30 < atoms < 20_000 else 0.1 if atoms > 5 else 0.04 if betas else 0.003
+    each = min(
+        (each + 2e-4 * sqrt(rate)) * max(1e-6 / request.tolerance, 1.0) ** (1.0 if atoms > 5 else 0.3), 4.0
     )
-    sums = (rate > 0) + 2 * (request.contract.years > 1) + (request.surfaces is not None)
-    each = (0.15 if atomic else 0.02 if betas else 0.003) + 3e-4 * sqrt(rate)
-    each = min(each * max(1e-6 / request.tolerance, 1.0) ** (1.0 if atomic else 0.35), 3.0)
+    sums = (rate > 0) + 2 * (years > 1) + (rate > 0 and request.surfaces is not None)
     quoting = 1 + 0.2 * len(request.loadings) + 4 * (request.market is not None)
     return Work(
-        seconds=each * (sums + quoting - 0.9) + 1.2e-5 * betas + 3e-7 * rows * quoting,
+        seconds=each * (sums + 0.1 * quoting) + 1e-3 * quoting + 1.2e-5 * betas + 1e-7 * rows * quoting,
         megabytes=min(300 * each, 700.0) + 2.5e-4 * rows,
     )

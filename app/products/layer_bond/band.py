@@ -118,14 +118,10 @@ class Band:
             self.extrapolates,
         )
 
-    def unsettled(self, point: float | None = None) -> float:
-        """How far the last halving moved the curve, for its height: at a point, or else on average."""
+    def unsettled(self) -> float:
+        """How far the last halving moved the curve on average, for its height."""
         best, rival = self.cells(0), self.cells(1)
-        x = (
-            np.array([point])
-            if point is not None
-            else np.append(rival.edges[rival.edges > self.bottom], self.top)
-        )
+        x = np.append(rival.edges[rival.edges > self.bottom], self.top)
         heights = best(x)
         return float(np.mean(np.abs(heights - rival(x)) / np.sqrt(heights + rival(x) + 1e-300)))
 

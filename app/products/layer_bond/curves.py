@@ -51,7 +51,7 @@ def _summed(total: RandomSum, losses: Floats, tolerance: float) -> tuple[Floats,
     for rounds_left in range(_MOST_ROUNDS - total.grainy * 2, -1, -1):
         values = [total.curve(rank).above(losses) for rank in range(3)]
         error = float(measured_error(*values).max())
-        if error <= tolerance or not rounds_left or not total.refine(2, everywhere=True):
+        if error <= tolerance or not rounds_left or not total.refine(2):
             break
     return values[0], error
 

@@ -70,7 +70,7 @@ class Lattice:
     def tails(self, term_tails: Floats) -> tuple[Floats, Floats]:
         """P(S > first + k) and a bound on its round-off, for as many k as P(Y > k) is given."""
         cells = term_tails.size
-        size = fft.next_fast_len(4 * cells, real=True)
+        size = 2 * fft.next_fast_len(2 * cells, real=True)
         term_tails = term_tails[: np.flatnonzero(term_tails).max(initial=-1) + 1]
         if not term_tails.size:
             return np.zeros(cells), np.zeros(cells)
@@ -159,9 +159,9 @@ class Lattice:
 
 
 def _chords(size: int) -> Complexes:
-    """1 − z at the transform's points on the unit circle."""
-    halves = np.pi / size * np.arange(size // 2 + 1)
-    return 2 * np.sin(halves) ** 2 + 1j * np.sin(2 * halves)
+    """1 − z on the unit circle, at the points of a transform of even size."""
+    sines = np.sin(np.pi / size * np.arange(size // 2 + 1))
+    return 2 * sines * (sines + 1j * sines[::-1])
 
 
 _small_chords = lru_cache(maxsize=32)(_chords)

@@ -15,6 +15,7 @@ from app.products.layer_bond.exceedance import SMALLEST_PROBABILITY, Exceedance
 from app.products.layer_bond.result import LayerLoss, LayerRiskLevel
 
 _MANY_PANELS = 4096
+_SCORE_STEP = 5e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,15 +59,27 @@ class Profile:
         return min(max(mean, self.exhaustion_probability), self.attachment_probability)
 
     @cached_property
-    def normal_scores(self) -> Floats:
-        return special.ndtri(self.exceedances)
+    def _normal_scores(self) -> tuple[Floats, Floats]:
+        """Φ⁻¹(G) with weights. Many close scores give way to two with the same mean and variance."""
+        scores = special.ndtri(self.exceedances)
+        if scores.size < 30_000:
+            return scores, self.weights
+        kept = np.isfinite(scores) & (self.weights > 0)
+        groups, places = np.unique(np.rint(scores[kept] / _SCORE_STEP), return_inverse=True)
+        weights, offsets = self.weights[kept], scores[kept] - _SCORE_STEP * groups[places]
+        total, first, second = (np.bincount(places, weights * offsets**power) for power in range(3))
+        means = _SCORE_STEP * groups + first / total
+        spreads = np.sqrt(np.maximum(second / total - (first / total) ** 2, 0.0))
+        certain = self.weights[scores == np.inf].sum()
+        return np.r_[means - spreads, means + spreads, np.inf], np.r_[total / 2, total / 2, certain]
 
     def wang(self, shift: float, degrees_of_freedom: float | None) -> float:
-        scores = self.normal_scores + shift
+        scores, weights = self._normal_scores
+        scores = scores + shift
         outer = (
             special.ndtr(scores) if degrees_of_freedom is None else special.stdtr(degrees_of_freedom, scores)
         )
-        return min(float(self.weights @ outer), 1.0)
+        return min(float(weights @ outer), 1.0)
 
     def proportional_hazard(self, exponent: float) -> float:
         return min(float(self.weights @ self.exceedances**exponent), 1.0)

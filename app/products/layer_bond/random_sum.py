@@ -104,10 +104,12 @@ class RandomSum:
                 return exact, listed
         if step < least:
             self._quantum = step
-            exact = ~inside | round_numbers(atoms, origin, least)
-            step = common_step(atoms[exact & inside], origin, least) if (exact & inside).any() else self.end
+            exact = inside & round_numbers(atoms, origin, least)
+            if masses[exact].sum() < 1e-3 * self._mass:  # Round by accident, and unlikely to tie.
+                return nothing
+            step, exact = common_step(atoms[exact], origin, least), exact | ~inside
         others = self._mass_outside(exact)
-        if not (step and exact.any()) or exp(terms.log_none(others)) < _UNLIKELY:
+        if not step or exp(terms.log_none(others)) < _UNLIKELY:
             return nothing
         first = int(floor / step)
         wanted = max(int(self.start / step) - first - 1, 0)
@@ -260,28 +262,25 @@ class RandomSum:
         unnoticed = rates[under].sum() * min(rates[atoms < band.step].sum(), 1.0)
         return band.graininess(count, self._quantum, heaviest) + float(unnoticed)
 
-    def graininess(self) -> float:
-        """The error at the two ends from atoms that are not summed exactly."""
-        return max((self._graininess(band) for band in self.bands), default=0.0)
+    def graininess(self) -> tuple[float, float]:
+        """The error at the start and at the end from atoms that are not summed exactly."""
+        return (
+            (self._graininess(self.bands[0]), self._graininess(self.bands[-1])) if self.bands else (0.0, 0.0)
+        )
 
-    def refine(self, halvings: int, *, everywhere: bool = False) -> bool:
-        """Refine the bands that are least settled, and say whether any could be."""
-        scores = [1.0] * len(self.bands)
-        if len(self.bands) > 1 and not everywhere:
-            for number, band in enumerate(self.bands):
-                owned = band.bottom == band.top or not self.grainy
-                ends = [
-                    end for end in (self.start, self.end) if owned and end and band.bottom <= end <= band.top
-                ]
-                share = (band.top - band.bottom) / (self.end - self.start or 1.0)
-                scores[number] = (
-                    share * band.unsettled() + sum(map(band.unsettled, ends)) + self._graininess(band)
-                )
-        chosen = [
-            band
-            for band, score in zip(self.bands, scores, strict=True)
-            if score >= max(scores) / 10 and band.level < MOST_LEVEL
-        ]
+    def refine(self, halvings: int, bands: list[Band] | None = None) -> bool:
+        """Refine the given bands or else all, and say whether any could be."""
+        chosen = [band for band in (self.bands if bands is None else bands) if band.level < MOST_LEVEL]
         for band in chosen:
             band.level = min(band.level + halvings, MOST_LEVEL)
         return bool(chosen)
+
+    def unsettled_bands(self, *, at_start: bool, at_end: bool, between: bool) -> list[Band]:
+        """The bands behind the probability at either end, and those that move the integrals most."""
+        chosen = self.bands[:1] * at_start + self.bands[-1:] * at_end
+        if between and self.bands:
+            shares = [(band.top - band.bottom) * band.unsettled() for band in self.bands]
+            chosen += [
+                band for band, share in zip(self.bands, shares, strict=True) if share > max(shares) / 10
+            ]
+        return list(dict.fromkeys(chosen))

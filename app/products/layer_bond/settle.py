@@ -38,6 +38,14 @@ def measured_error(best: Floats, rival: Floats, coarsest: Floats) -> Floats:
     return np.maximum(last * np.maximum(series, 2.0), before / 32) + ROUND_OFF
 
 
+def _refine(total: RandomSum, errors: Floats, tolerance: float) -> bool:
+    poor = errors > tolerance
+    bands = total.unsettled_bands(
+        at_start=bool(poor[1]), at_end=bool(poor[2]), between=bool(poor[0] or poor[3:].any())
+    )
+    return total.refine(1 if errors.max() < 4 * tolerance else 2, bands)
+
+
 def settle(
     source: Exceedance | RandomSum,
     principal: float,
@@ -60,14 +68,15 @@ def settle(
         every = [*rules, *checks_for(profiles[0])]
         errors = measured_error(*(figures(profile, every) for profile in profiles))
         grainy = isinstance(source, RandomSum) and source.grainy
-        errors += source.graininess() if isinstance(source, RandomSum) else 0.0
+        if isinstance(source, RandomSum):
+            errors[1:3] += source.graininess()
         error, repricing = (float(each.max(initial=0.0)) for each in np.split(errors, [3 + len(rules)]))
         worst = error if error > tolerance else max(error, repricing)
         # Atoms come and go from view, but any other error that has stopped falling is round-off.
         stalled = not grainy and history[-2] / 1.2 < worst < 1.2 * history[-2] and worst < 1.2 * history[-1]
         history.append(worst)
         if worst > tolerance and not stalled:
-            refined = isinstance(source, RandomSum) and source.refine(1 if worst < 3 * tolerance else 2)
+            refined = isinstance(source, RandomSum) and _refine(source, errors, tolerance)
             if refined or (panels < _MOST_PANELS and not grainy):
                 panels = max(min(4 * panels, _MOST_PANELS), panels)
                 continue
