@@ -1,6 +1,7 @@
 """Requests in brief, and figures found without a lattice."""
 
 import numpy as np
+import pytest
 from scipy import special
 
 from app.products.layer_bond import PRODUCT
@@ -76,3 +77,9 @@ def discrete_sums(rate, values, probabilities, top):
         sums, places = np.unique(sums[kept], return_inverse=True)
         masses = np.bincount(places, masses[kept])
     return sums, masses
+
+
+def require_within_claim(result, period, exact, slack=1e-12):
+    """The slack is for the round-off of the exact figures."""
+    assert result.converged
+    assert figures(period) == pytest.approx(exact, rel=0, abs=claimed_error(result) + slack)

@@ -32,7 +32,7 @@ class Profile:
     exhaustion_probability: float
 
     @staticmethod
-    def of(erosion: Exceedance, principal: float, panels: int, rank: int, attaching: float | None) -> Profile:
+    def of(erosion: Exceedance, principal: float, panels: int, rank: int) -> Profile:
         """A rival, of rank 1 or 2, has a lower order and takes what a double cannot hold at its worst."""
         cuts = np.concatenate([erosion.atoms, erosion.breaks]) / principal
         cuts = cuts[cuts < 1]
@@ -47,7 +47,7 @@ class Profile:
             values = np.minimum(np.maximum(values, SMALLEST_PROBABILITY), 1 - 1e-15)
         values[amounts < erosion.support[0]] = 1.0
         values[amounts >= erosion.support[1]] = 0.0
-        attaching = float(erosion.above(0.0)[0]) if attaching is None else attaching
+        attaching = float(erosion.above(0.0)[0])
         exhausting = float(erosion.above(principal, ties=-1)[0])
         return Profile(
             erosion, principal, edges, nodes, weights, values, attaching, min(exhausting, attaching)

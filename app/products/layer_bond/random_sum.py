@@ -187,7 +187,8 @@ class RandomSum:
         if self.grainy:
             band.level = max(band.level, _GRAINY_LEVEL)
             band.extrapolates = count > 30
-        if count > 1 and self._is_peaked(count):
+        in_reach = bottom < self.terms.mean * mean + 40 * sqrt(self.terms.mean * square)
+        if count > 1 and in_reach and self._is_peaked(count):
             band.resolve(mean / self._mass / (16 * sqrt(count)), MOST_LEVEL - 2 * self.grainy)
         return band
 
@@ -223,7 +224,7 @@ class RandomSum:
         return Exceedance(
             atoms,
             masses,
-            partial(self._diffuse, pieces) if pieces else None,
+            partial(self._diffuse, pieces, self.attachment_probability - masses.sum()) if pieces else None,
             np.unique(np.concatenate(breaks)),
             self.term.origin,
             (0.0, inf if self.terms.mean and most > self.term.tie(0.0) else 0.0)
@@ -232,7 +233,7 @@ class RandomSum:
             self.grainy,
         )
 
-    def _diffuse(self, pieces: list[Cells], x: Floats) -> Floats:
+    def _diffuse(self, pieces: list[Cells], at_zero: float, x: Floats) -> Floats:
         self._pulse()
         if len(pieces) == 1:
             total = pieces[0](x)
@@ -242,7 +243,9 @@ class RandomSum:
             total = np.empty(x.shape)
             for number, piece in enumerate(pieces):
                 total[owners == number] = piece(x[owners == number])
-        return total + self._lone * self.term.diffuse_above(x) if self._lone else total
+        if self._lone:
+            total += self._lone * self.term.diffuse_above(x)
+        return total if self.start else np.where(x > 0, total, max(at_zero, 0.0))
 
     @property
     def attachment_probability(self) -> float:

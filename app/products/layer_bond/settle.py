@@ -59,12 +59,9 @@ def settle(
     while True:
         if isinstance(source, RandomSum):
             erosions = [source.curve(rank).excess_over(source.start) for rank in range(3)]
-            attaching = None if source.start else source.attachment_probability
         else:
-            erosions, attaching = [source] * 3, None
-        profiles = [
-            Profile.of(each, principal, panels, rank, attaching) for rank, each in enumerate(erosions)
-        ]
+            erosions = [source] * 3
+        profiles = [Profile.of(each, principal, panels, rank) for rank, each in enumerate(erosions)]
         every = [*rules, *checks_for(profiles[0])]
         errors = measured_error(*(figures(profile, every) for profile in profiles))
         grainy = isinstance(source, RandomSum) and source.grainy
