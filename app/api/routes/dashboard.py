@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from starlette.staticfiles import StaticFiles
 
 from app.dashboard import PAGE, plotly_folder
-from app.examples import TABLES, examples
+from app.examples import TABLES, examples, table_names
 from app.products.batch import request as batches
 from app.products.catalogue import PRODUCTS
 from app.risk.spec import Spec
@@ -55,7 +55,7 @@ class Catalogue(Spec):
     products: tuple[CatalogueEntry, ...]
     """Every kind of job."""
     tables: tuple[str, ...]
-    """The example loss tables, each at `/dashboard/tables/{name}`."""
+    """The loss tables that the examples name, each at `/dashboard/tables/{name}`."""
 
 
 def _entry(kind: str, endpoint: str, folder: str) -> CatalogueEntry:
@@ -66,10 +66,9 @@ def _entry(kind: str, endpoint: str, folder: str) -> CatalogueEntry:
 @cache
 def _catalogue() -> Catalogue:
     products = [_entry(kind, product.endpoint, kind) for kind, product in PRODUCTS.items()]
-    return Catalogue(
-        products=(*products, _entry(batches.KIND, "/v1/batches", "batches")),
-        tables=tuple(sorted(path.name for path in TABLES.iterdir())),
-    )
+    products.append(_entry(batches.KIND, "/v1/batches", "batches"))
+    tables = table_names([example.request for product in products for example in product.examples])
+    return Catalogue(products=tuple(products), tables=tuple(sorted(tables)))
 
 
 async def _file(request: Request, folder: Path, name: str) -> Response:

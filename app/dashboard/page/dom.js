@@ -46,7 +46,7 @@ export const prose = (text = "") =>
 export const notice = (kind, heading, ...children) =>
   h(`div.notice.${kind}`, { role: "alert" }, h("strong", {}, heading), " ", children);
 
-export const problemNotice = (heading, problem) => notice("error", heading, problem.message);
+export const problemNotice = (heading, problem) => notice("error", heading, prose(problem.message));
 
 /** A table that scrolls sideways rather than widen the page. */
 export const table = (head, rows) =>

@@ -16,6 +16,7 @@ export function number(value, digits = 7) {
 
 /** What to multiply a value by, and what to write after it. */
 export function scale(unit = "", path = "") {
+  if (path.endsWith("tolerance")) return { factor: 1, suffix: "" };
   const isRate = unit === "per year" || unit === "per period";
   if (path.endsWith("spread") && (isRate || unit === "fraction")) return { factor: 1e4, suffix: " bp" };
   if (unit === "probability" || unit.startsWith("fraction") || (isRate && INTEREST.test(path))) {
@@ -29,7 +30,7 @@ export function figure(value, unit = "", path = "", error = 0) {
   if (value == null) return "none";
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "string") return value;
-  if (Array.isArray(value)) return value.map((item) => figure(item, unit, path)).join(" · ");
+  if (Array.isArray(value)) return value.map((item) => figure(item, unit, path)).join(";\u2002");
   if (typeof value === "object") return JSON.stringify(value, (_, item) => item ?? undefined, 1).replace(/\s*\n\s*/g, " ");
   const { factor, suffix } = scale(unit, path);
   const usual = path.includes("error") && unit !== "count" ? 2 : factor === 1 ? 7 : 6;
@@ -39,12 +40,14 @@ export function figure(value, unit = "", path = "", error = 0) {
   return (factor === 100 && text === "100" ? number(value * 100, 15) : text) + suffix; // Nearly certain is not certain.
 }
 
+export const singular = (noun) => noun.replace(/ies$/, "y").replace(/(?<=ss)es$|(?<!s)s$/, "");
+
 /** "risk.value_at_risk" reads "Risk: value at risk", and places in a list count from 1. */
 export function label(path) {
   const spelled = (word) => (Object.hasOwn(SYMBOLS, word) ? SYMBOLS[word] : CAPITALS.includes(word) ? word.toUpperCase() : word);
   const words = (step) => (/^\d+$/.test(step) ? `#${Number(step) + 1}` : step.split(/[_-]/).map(spelled).join(" "));
   const steps = String(path).split(".").map(words);
-  return steps.join(": ").replaceAll(": #", " ").replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  return steps.join(": ").replace(/(\S+): #/g, (_, list) => `${singular(list)} `).replace(/^[a-z]/, (letter) => letter.toUpperCase());
 }
 
 export function moment(text) {

@@ -37,6 +37,7 @@ function followAddress() {
 
 function syncPickers() {
   const { product } = editor;
+  byId("request").scrollTop = 0;
   byId("product").value = product.kind;
   byId("sweep").hidden = product.kind === BATCH;
   byId("submit").textContent = product.group === "prices" ? "Price" : "Run";

@@ -88,6 +88,7 @@ export async function price() {
   } catch (problem) {
     if (turn !== current) return;
     showProblem(turn.asked ? "The job was lost from sight." : "Not priced.", problem);
+    if (!turn.asked) history.replaceState(null, "", `#product=${editor.product.kind}`);
     begin();
     const isAboutEditor = problem.status === 422 && asked?.fingerprint === editor.fingerprint;
     if (!(isAboutEditor && editor.showErrors(problem.errors, { focus: true }))) revealResult();

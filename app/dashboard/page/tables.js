@@ -2,7 +2,7 @@
 
 import { catalogue } from "./catalogue.js";
 import { datasets, refreshDatasets, remove, upload } from "./datasets.js";
-import { button, byId, fill, h, notice, problemNotice, table } from "./dom.js";
+import { button, byId, fill, h, notice, problemNotice, prose, table } from "./dom.js";
 import { clearErrors, placeErrors } from "./form/errors.js";
 import { field } from "./form/fields.js";
 import { Slot } from "./form/slot.js";
@@ -32,7 +32,7 @@ function resetForm() {
   fill(byId("upload-options"), Object.keys(catalogue.uploadSchema).filter((name) => !BASICS.includes(name)).map(control));
 }
 
-const notes = (dataset) => h("ul", {}, dataset.notes.map((note) => h("li", {}, note)));
+const notes = (dataset) => h("ul", {}, dataset.notes.map((note) => h("li", {}, prose(note))));
 
 async function sendTable(event) {
   event.preventDefault();

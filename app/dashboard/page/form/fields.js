@@ -1,12 +1,12 @@
 // Builds the form for a value from its schema. Whatever the schema does not expect is shown as JSON, never hidden.
 
 import { button, h, prose, select } from "../dom.js";
-import { figure, label } from "../format.js";
+import { figure, label, singular } from "../format.js";
 import { blank, fits, isNumeric, isObject, itemSchema, literals, tags, unitOf, variants } from "../schema.js";
 import { datasetInput, jsonInput, literalInput, matrixInput, numberInput, numbersInput, textInput, written } from "./inputs.js";
 import { group, row } from "./layout.js";
 
-const LAST = ["tolerance", "surfaces"];
+const LAST = ["cap", "tolerance", "surfaces"];
 const MOST_ITEMS = 60;
 
 /** 1 for a list of numbers, 2 for a list of such lists, and NaN for anything else but a number. */
@@ -38,10 +38,12 @@ function input(slot, variant, about) {
 
 export function objectFields(slot, schema, skipped = []) {
   const names = Object.keys(schema.properties);
-  const known = [...names.filter((name) => !LAST.includes(name)), ...LAST.filter((name) => names.includes(name))]
+  const isRequired = (name) => schema.required?.includes(name);
+  const lateness = (name) => (isRequired(name) ? -1 : LAST.indexOf(name));
+  const known = names
     .filter((name) => !skipped.includes(name) && !(name === "type" && tags(schema)))
-    .sort((a, b) => (a === "cap" && !schema.required.includes(a)) - (b === "cap" && !schema.required.includes(b)))
-    .map((name) => field(slot.child(name), schema.properties[name], { required: schema.required?.includes(name) }));
+    .sort((a, b) => lateness(a) - lateness(b))
+    .map((name) => field(slot.child(name), schema.properties[name], { required: isRequired(name) }));
   const strays = Object.keys(slot.value).filter((name) => !names.includes(name)).map((name) => {
     const stray = slot.child(name);
     const about = { title: name, description: "There is no such field." };
@@ -52,7 +54,7 @@ export function objectFields(slot, schema, skipped = []) {
 
 function listFields(slot, variant) {
   const items = slot.value;
-  const noun = label(slot.key).replace(/ies$/, "y").replace(/s$/, "");
+  const noun = singular(label(slot.key));
   const fields = items.map((_, place) => {
     const title = `${noun} ${place + 1}`;
     const earlier = () => items.toSpliced(place - 1, 2, items[place], items[place - 1]);

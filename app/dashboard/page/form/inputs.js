@@ -54,7 +54,7 @@ export function numberInput(slot, unit = "", fallback) {
   const { factor } = scale(unit, slot.path);
   const unitText = ["dimensionless", "count"].includes(unit) ? "" : unit;
   const echo = (value) => {
-    if (typeof value !== "number" || slot.key === "tolerance") return unitText;
+    if (typeof value !== "number") return unitText;
     if (factor !== 1) return `= ${figure(value, unit, slot.path)}${unit.startsWith("per ") ? ` ${unit}` : ""}`;
     return Math.abs(value) >= 1e5 ? `= ${number(value, 12)}` : unitText;
   };

@@ -2,7 +2,7 @@
 
 import { productAt } from "../catalogue.js";
 import { button, fill, h, labelled, notice, problemNotice, prose, select, table } from "../dom.js";
-import { figure, label, number } from "../format.js";
+import { figure, label, number, scale } from "../format.js";
 import { jobLink } from "../jobs.js";
 import { leaves } from "../schema.js";
 import { cell, header } from "./figures.js";
@@ -19,7 +19,7 @@ function parametersOf(request, product) {
   return Object.entries(request.vary ?? {}).map(([path, values]) => {
     const unit = given.find((leaf) => leaf.path === path)?.unit;
     const text = (value, place) => {
-      const whole = typeof value === "number" && !path.endsWith("tolerance") ? figure(value, unit, path) : figure(value);
+      const whole = typeof value === "number" && scale(unit, path).factor !== 1 ? figure(value, unit, path) : figure(value);
       return whole.length <= 40 || typeof value === "string" ? whole : `${value.type ?? "choice"} ${place + 1}`;
     };
     const texts = new Map(values.map((value, place) => [JSON.stringify(value), text(value, place)]));

@@ -32,14 +32,14 @@ export function measure(title, unit = "", path = "") {
   const { factor, suffix } = scale(unit, path);
   const shown = factor !== 1 ? suffix.trim() : ["count", "dimensionless", title.toLowerCase()].includes(unit) ? "" : unit;
   const convert = (value) => (Array.isArray(value) ? value.map(convert) : typeof value === "number" ? value * factor : value);
-  return { title: shown ? `${title} (${shown})` : title, convert };
+  return { title: shown ? `${title} (${shown})` : title, convert, isAmount: unit === "money" || unit === "index" };
 }
 
-const axis = ({ title, log, categories }) => ({
+const axis = ({ title, isAmount, log, categories }) => ({
   title: { text: inert(title), standoff: 8 },
   type: categories ? "category" : log ? "log" : "linear",
   automargin: true,
-  exponentformat: "B",
+  exponentformat: isAmount ? "B" : "e",
   minorloglabels: "complete",
   minexponent: 4,
   ticklabelstandoff: 4,
@@ -85,7 +85,7 @@ export function drawLines(element, lines, x, y, { legend = "", markers = false, 
 
 /** `values` has a row for each y. */
 export function drawHeatMap(element, { xs, ys, values }, x, y, z) {
-  const colorbar = { title: { text: inert(z.title), side: "right" }, thickness: 12, outlinewidth: 0 };
+  const colorbar = { title: { text: inert(z.title), side: "right" }, thickness: 12, outlinewidth: 0, exponentformat: axis(z).exponentformat };
   const trace = { type: "heatmap", x: x.convert(xs), y: y.convert(ys), z: z.convert(values), colorscale: "Cividis", colorbar };
   return draw(element, [{ ...trace, hoverinfo: "x+y+z", zhoverformat: ",.7~g" }], x, y);
 }

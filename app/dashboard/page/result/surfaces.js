@@ -7,7 +7,7 @@ import { downloadButton } from "./downloads.js";
 import { drawHeatMap, drawLines, logSwitches, measure, plotArea, releasePlots } from "./plot.js";
 
 const SLICES = 5;
-const LONGEST_LABEL = 28;
+const LONGEST_LABEL = 34;
 
 /** The surface last looked at for each kind, so that pricing again keeps the same plot in view. */
 const lastSeen = new Map();
@@ -36,7 +36,8 @@ function surfaceView(surface) {
   const isTail = surface.unit === "probability" && /exceedance|aep|oep/.test(surface.name) && !second;
   const logs = { x: first.name === "return_period", y: isTail };
   const [lineArea, mapArea, fault] = [plotArea(), second && plotArea(), h("div")];
-  const quantity = measure(surface.title.length <= LONGEST_LABEL ? surface.title : label(surface.name), surface.unit, surface.name);
+  const isBrief = surface.title.length + surface.unit.length <= LONGEST_LABEL;
+  const quantity = measure(isBrief ? surface.title : label(surface.name), surface.unit, surface.name);
 
   function draw() {
     const across = { ...measureOf(second ?? first), log: logs.x };
