@@ -76,7 +76,7 @@ def test_the_table_gives_figures_in_their_units():
         (0.0425, "per year", "spread", "425 bp"),
         (0.0425, "per year", "par_coupon", "4.25%"),
         (1.7, "per year", "event_rate", "1.7 per year"),
-        (7.64e-9, "money", "error_estimate", "7.6e-09"),
+        (7.64e-9, "money", "error_estimate", "7.6e-9"),
     ],
 )
 def test_figures(value, unit, path, text):

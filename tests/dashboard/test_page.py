@@ -1,5 +1,6 @@
 """The dashboard in Chromium, against a real service."""
 
+import itertools
 import json
 import os
 import re
@@ -9,6 +10,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
+from app.cli.price.figures import figure
 from app.examples import examples
 from app.products.catalogue import PRODUCTS
 from tests.service import deals
@@ -46,6 +48,15 @@ def test_every_product_shows_a_result(desk):
         expect(desk.page.locator("#job h2")).to_have_text(product.title)
         assert desk.headline.count() > 0
         assert not re.search(r"NaN|undefined|\[object", desk.outcome.inner_text()), kind
+
+
+def test_figures_read_as_on_the_command_line(desk):
+    values = [0, -0.87368594, 0.999999999, 7.6432e-9, 123456789.12, None, True]
+    units = ["money", "probability", "fraction", "per year", "money per year", "years", "count"]
+    paths = ["price", "quotes.0.spread", "par_coupon", "event_rate", "standard_error"]
+    cases = list(itertools.product(values, units, paths))
+    script = "(cases) => import('/dashboard/format.js').then((m) => cases.map((each) => m.figure(...each)))"
+    assert desk.page.evaluate(script, cases) == [figure(*case) for case in cases]
 
 
 def test_every_example_has_a_form_with_named_controls_and_no_raw_json(desk):

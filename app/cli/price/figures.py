@@ -8,7 +8,7 @@ from typing import Any
 _INTEREST = re.compile(
     r"coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates(\.(\d+|rate|initial|mean))*$"
 )
-_UNSPOKEN = ("", "money", "count", "dimensionless")
+_UNSPOKEN = ("", "money", "count", "dimensionless", "index", "weather index")
 _INVISIBLE = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 
@@ -22,7 +22,7 @@ def number(value: float, digits: int = 7) -> str:
     if value == 0:
         return "0"
     if not 1e-5 <= abs(value) < 1e15:
-        return f"{value:.{min(digits, 4) - 1}e}"
+        return f"{value:.{min(digits, 4) - 1}e}".replace("e-0", "e-")
     text = f"{value:,.{max(digits - 1 - floor(log10(abs(value))), 0)}f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 

@@ -1,9 +1,9 @@
 // Values as a desk reads them. The command line's figures.py follows the same rules.
 
 const INTEREST = /coupon|yield|interest|rate_on_line|short_rate|(^|\.)rates(\.(\d+|rate|initial|mean))*$/;
-const UNSPOKEN = ["", "money", "count", "dimensionless"];
+const UNSPOKEN = ["", "money", "count", "dimensionless", "index", "weather index"];
 const SYMBOLS = { xi: "ξ*", pi: "π*", std: "standard deviation" };
-const CAPITALS = ["aep", "aic", "cir", "ks", "oep", "otc", "pcs", "u", "usaa", "v"];
+const CAPITALS = ["aep", "aic", "cir", "ks", "oep", "otc", "pcs", "sahara", "u", "usaa", "v"];
 
 /** So many significant digits, but never less than the whole part. */
 export function number(value, digits = 7) {

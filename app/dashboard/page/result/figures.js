@@ -9,15 +9,21 @@ const LONGEST_INLINE = 4;
 const LONGEST_OPEN = 12;
 const MOST_ROWS = 500;
 
-/** A fitted law stays JSON, ready to paste into a request. */
 const isWhole = ({ name, value }) => name === "law" || !(isObject(value) || isRows(value));
 const isSeries = ({ value }) => Array.isArray(value) && value.length > LONGEST_INLINE && !isRows(value);
+
+/** A fitted law, which unfolds to JSON for pasting into a request. */
+function lawView(law) {
+  const parameters = Object.entries(law).filter(([, value]) => typeof value === "number");
+  const brief = h("div.help", {}, parameters.map(([name, value]) => `${name}\u00a0${figure(value)}`).join("; "));
+  return h("details", {}, h("summary", {}, label(law.type), brief), h("code", {}, figure(law)));
+}
 
 export function cell(part) {
   if (part?.value == null) return h("td.number.absent", {}, part ? "none" : "");
   const { value, unit, path } = part;
+  if (isObject(value)) return h("td.text", {}, lawView(value));
   const text = figure(value, unit, path);
-  if (isObject(value)) return h("td.text", {}, h("code", {}, text));
   return typeof value === "number" ? h("td.number", { title: String(value) }, text) : h("td.text", {}, text);
 }
 

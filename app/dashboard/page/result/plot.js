@@ -79,7 +79,7 @@ export function drawLines(element, lines, x, y, { legend = "", markers = false, 
     },
   }));
   const title = { text: legend.split("\n").map(inert).join("<br>"), side: "top" };
-  const place = above && { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 }, entrywidth: 26 };
+  const place = above && { orientation: "h", x: 0, y: 1, yanchor: "bottom", font: { size: 11 } };
   return draw(element, traces, x, y, { showlegend: lines.length > 1, legend: { title, ...place } });
 }
 

@@ -6,7 +6,7 @@ import { figure, label, number } from "../format.js";
 import { downloadButton } from "./downloads.js";
 import { drawHeatMap, drawLines, logSwitches, measure, plotArea, releasePlots } from "./plot.js";
 
-const SLICES = 5;
+const SLICES = 6;
 const LONGEST_LABEL = 34;
 
 /** The surface last looked at for each kind, so that pricing again keeps the same plot in view. */
