@@ -17,6 +17,7 @@ _SHOWN_APART = ("warnings", "surfaces", "error_estimate", "converged")
 _MOST_LISTED = 8
 _MOST_ROWS = 24
 _BATCH_FIGURES = 4
+_QUOTES = ("price", "bid", "ask", "spread", "optimal_issue")
 _UNBOUNDED = 100_000
 
 
@@ -63,8 +64,8 @@ class Printer:
             return {"status": "FAILED"}
         fields = self._fields(_own(result), self._route.result, "")
         numbers = [field for field in fields if type(field[1]) in (int, float)]
-        prices = [field for field in numbers if field[0].rpartition(".")[2] in ("price", "bid", "ask")]
-        leading = (prices + [field for field in numbers if field not in prices])[:_BATCH_FIGURES]
+        quotes = [field for field in numbers if field[0].rpartition(".")[2] in _QUOTES]
+        leading = (quotes or numbers)[:_BATCH_FIGURES]
         state = "warning" if result["warnings"] else "ok"
         status = {"status": state if result.get("converged", True) else "NOT CONVERGED"}
         cells = status | {path: self._cell(value, schema, path) for path, value, schema in leading}
@@ -130,10 +131,10 @@ class Printer:
     def _grid(self, title: str, rows: list[dict[str, str]], *, may_turn: bool) -> None:
         """A row for each item, or a column if that fits better. A number is never cut to fit."""
         names = list(dict.fromkeys(name for row in rows for name in row))
-        lines = [[plain(name) for name in names], *([row.get(name, "") for name in names] for row in rows)]
-        table, width = self._table(lines, "right")
+        paths, body = [plain(name) for name in names], [[row.get(name, "") for name in names] for row in rows]
+        table, width = self._table([[".\n".join(path.rsplit(".", 1)) for path in paths], *body], "right")
         if may_turn and width > self._console.width:
-            turned = self._table([list(line) for line in zip(*lines, strict=True)], "left")
+            turned = self._table([list(line) for line in zip(paths, *body, strict=True)], "left")
             table, width = min((table, width), turned, key=lambda pair: pair[1])
         self._console.print(Text(f"\n {title}" if title else "", "bold"))
         table.width = width

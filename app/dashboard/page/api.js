@@ -42,7 +42,10 @@ export async function send(path, { headers = {}, ...options } = {}) {
   const { status } = answer;
   if (status === 401) {
     access.dispatchEvent(new Event("denied"));
-    throw new Problem({ status, detail: "The API key is missing or unknown; enter it at the top of the page." });
+    throw new Problem({
+      status,
+      detail: "The API key is missing or unknown; enter it at the top of the page.",
+    });
   }
   const details = await answer.json().catch(() => ({}));
   throw new Problem({ detail: `The service answered ${status}.`, ...details, status });
@@ -51,7 +54,11 @@ export async function send(path, { headers = {}, ...options } = {}) {
 export const call = async (path, options) => (await send(path, options)).json();
 
 export const submit = (endpoint, body) =>
-  call(`${endpoint}?wait=${POLL_SECONDS}`, { method: "POST", body, headers: { "Content-Type": "application/json" } });
+  call(`${endpoint}?wait=${POLL_SECONDS}`, {
+    method: "POST",
+    body,
+    headers: { "Content-Type": "application/json" },
+  });
 
 export const isOpen = (job) => job.status === "queued" || job.status === "running";
 

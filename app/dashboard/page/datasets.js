@@ -8,13 +8,20 @@ import { isObject } from "./schema.js";
 export const datasets = Object.assign(new EventTarget(), { all: [] });
 
 export async function refreshDatasets() {
-  datasets.all = await call("/v1/datasets").then((page) => page.datasets, () => []);
+  datasets.all = await call("/v1/datasets").then(
+    (page) => page.datasets,
+    () => [],
+  );
   datasets.dispatchEvent(new Event("change"));
 }
 
 export async function upload(file, options) {
   const headers = { "Content-Type": "application/octet-stream" };
-  const dataset = await call(`/v1/datasets?${new URLSearchParams(options)}`, { method: "POST", body: file, headers });
+  const dataset = await call(`/v1/datasets?${new URLSearchParams(options)}`, {
+    method: "POST",
+    body: file,
+    headers,
+  });
   await refreshDatasets();
   return dataset;
 }

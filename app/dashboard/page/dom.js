@@ -50,7 +50,11 @@ export const problemNotice = (heading, problem) => notice("error", heading, pros
 
 /** A table that scrolls sideways rather than widen the page. */
 export const table = (head, rows) =>
-  h("div.scrolls", { tabindex: 0 }, h("table", {}, head && h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows)));
+  h(
+    "div.scrolls",
+    { tabindex: 0 },
+    h("table", {}, head && h("thead", {}, h("tr", {}, head)), h("tbody", {}, rows)),
+  );
 
 export function save(name, blob) {
   const href = URL.createObjectURL(blob);

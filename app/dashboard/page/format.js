@@ -31,7 +31,8 @@ export function figure(value, unit = "", path = "", error = 0) {
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (typeof value === "string") return value;
   if (Array.isArray(value)) return value.map((item) => figure(item, unit, path)).join(";\u2002");
-  if (typeof value === "object") return JSON.stringify(value, (_, item) => item ?? undefined, 1).replace(/\s*\n\s*/g, " ");
+  if (typeof value === "object")
+    return JSON.stringify(value, (_, item) => item ?? undefined, 1).replace(/\s*\n\s*/g, " ");
   const { factor, suffix } = scale(unit, path);
   const usual = path.includes("error") && unit !== "count" ? 2 : factor === 1 ? 7 : 6;
   const magnitude = (size) => Math.floor(Math.log10(Math.abs(size)));
@@ -44,14 +45,21 @@ export const singular = (noun) => noun.replace(/ies$/, "y").replace(/(?<=ss)es$|
 
 /** "risk.value_at_risk" reads "Risk: value at risk", and places in a list count from 1. */
 export function label(path) {
-  const spelled = (word) => (Object.hasOwn(SYMBOLS, word) ? SYMBOLS[word] : CAPITALS.includes(word) ? word.toUpperCase() : word);
-  const words = (step) => (/^\d+$/.test(step) ? `#${Number(step) + 1}` : step.split(/[_-]/).map(spelled).join(" "));
+  const spelled = (word) =>
+    Object.hasOwn(SYMBOLS, word) ? SYMBOLS[word] : CAPITALS.includes(word) ? word.toUpperCase() : word;
+  const words = (step) =>
+    /^\d+$/.test(step) ? `#${Number(step) + 1}` : step.split(/[_-]/).map(spelled).join(" ");
   const steps = String(path).split(".").map(words);
-  return steps.join(": ").replace(/(\S+): #/g, (_, list) => `${singular(list)} `).replace(/^[a-z]/, (letter) => letter.toUpperCase());
+  return steps
+    .join(": ")
+    .replace(/(\S+): #/g, (_, list) => `${singular(list)} `)
+    .replace(/^[a-z]/, (letter) => letter.toUpperCase());
 }
 
 export function moment(text) {
   const time = new Date(text);
   const isToday = time.toDateString() === new Date().toDateString();
-  return isToday ? time.toLocaleTimeString("en-GB") : time.toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
+  return isToday
+    ? time.toLocaleTimeString("en-GB")
+    : time.toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "short" });
 }

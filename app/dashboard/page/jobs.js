@@ -14,11 +14,18 @@ let latest = 0;
 let timer;
 
 export const jobLink = (id) => `#job=${id}`;
-const statusText = (job) => (job.status === "running" ? `running ${Math.floor(job.progress * 100)}%` : job.status);
+const statusText = (job) =>
+  job.status === "running" ? `running ${Math.floor(job.progress * 100)}%` : job.status;
 
 function newItem(job) {
   const title = productOfKind(job.kind)?.title ?? job.kind;
-  const link = h("a", { href: jobLink(job.id) }, h("span.title", {}, title), h("span.status"), h("span.help"));
+  const link = h(
+    "a",
+    { href: jobLink(job.id) },
+    h("span.title", {}, title),
+    h("span.status"),
+    h("span.help"),
+  );
   return h("li", { "data-id": job.id }, link);
 }
 

@@ -10,7 +10,9 @@ function say(text, isFault = false) {
 
 export function startKey() {
   const showState = () => say(hasKey() ? "A key is set for this tab." : "");
-  access.addEventListener("denied", () => say(hasKey() ? "This key is not known." : "This service needs a key.", true));
+  access.addEventListener("denied", () =>
+    say(hasKey() ? "This key is not known." : "This service needs a key.", true),
+  );
   byId("key-form").addEventListener("submit", (event) => {
     event.preventDefault();
     const key = byId("key").value.trim();

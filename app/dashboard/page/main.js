@@ -49,8 +49,13 @@ function syncPickers() {
 function startPickers() {
   const groups = [...new Set(catalogue.products.map((product) => product.group))];
   const options = (group) =>
-    catalogue.products.filter((each) => each.group === group).map((each) => h("option", { value: each.kind }, each.title));
-  fill(byId("product"), groups.map((group) => h("optgroup", { label: label(group) }, options(group))));
+    catalogue.products
+      .filter((each) => each.group === group)
+      .map((each) => h("option", { value: each.kind }, each.title));
+  fill(
+    byId("product"),
+    groups.map((group) => h("optgroup", { label: label(group) }, options(group))),
+  );
   editor.addEventListener("load", syncPickers);
   editor.addEventListener("edit", () => (byId("example").value = ""));
   byId("product").addEventListener("change", ({ target }) => {
@@ -80,12 +85,15 @@ function startActions() {
     price();
   });
   document.addEventListener("keydown", (event) => {
-    if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey) || document.querySelector("dialog[open]")) return;
+    if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey) || document.querySelector("dialog[open]"))
+      return;
     event.preventDefault();
     byId("request").requestSubmit();
   });
   byId("sweep").addEventListener("click", sweep);
-  byId("curl").addEventListener("click", () => withReadyRequest(({ product, request }) => copyAsCurl(product.endpoint, request)));
+  byId("curl").addEventListener("click", () =>
+    withReadyRequest(({ product, request }) => copyAsCurl(product.endpoint, request)),
+  );
   window.addEventListener("hashchange", followAddress);
   access.addEventListener("key", () => {
     refreshDatasets();

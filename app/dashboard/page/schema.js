@@ -44,7 +44,8 @@ export function unitOf(schema) {
 /** The least value of a schema. Numbers and text stay blank: a made-up figure could get priced. */
 export function blank(schema) {
   const [variant = {}] = variants(schema);
-  if (variant.type === "array") return variant.minItems && isObject(blank(variant.items)) ? [blank(variant.items)] : [];
+  if (variant.type === "array")
+    return variant.minItems && isObject(blank(variant.items)) ? [blank(variant.items)] : [];
   if (variant.type !== "object") return literals(variant)?.[0];
   return Object.fromEntries((variant.required ?? []).map((name) => [name, blank(variant.properties[name])]));
 }
@@ -57,7 +58,14 @@ export function parts({ value, schema, path = "" }) {
   return Object.entries(value).map(([name, item]) => {
     const part = Array.isArray(value) ? itemSchema(variant, name) : (variant.properties?.[name] ?? {});
     const { description } = part;
-    return { name, path: path ? `${path}.${name}` : name, value: item, schema: part, unit: unitOf(part), description };
+    return {
+      name,
+      path: path ? `${path}.${name}` : name,
+      value: item,
+      schema: part,
+      unit: unitOf(part),
+      description,
+    };
   });
 }
 

@@ -29,10 +29,20 @@ function resetForm() {
   options = new Slot({ value: {}, edited: () => clearErrors(form) });
   const control = (name) => field(options.child(name), catalogue.uploadSchema[name]);
   fill(byId("upload-basics"), BASICS.map(control));
-  fill(byId("upload-options"), Object.keys(catalogue.uploadSchema).filter((name) => !BASICS.includes(name)).map(control));
+  fill(
+    byId("upload-options"),
+    Object.keys(catalogue.uploadSchema)
+      .filter((name) => !BASICS.includes(name))
+      .map(control),
+  );
 }
 
-const notes = (dataset) => h("ul", {}, dataset.notes.map((note) => h("li", {}, prose(note))));
+const notes = (dataset) =>
+  h(
+    "ul",
+    {},
+    dataset.notes.map((note) => h("li", {}, prose(note))),
+  );
 
 async function sendTable(event) {
   event.preventDefault();
@@ -45,11 +55,18 @@ async function sendTable(event) {
     const dataset = await upload(file, { name: file.name.slice(0, 200), ...options.value });
     const summary = `${figure(dataset.rows)} rows as ${dataset.format}; average annual loss ${figure(dataset.average_annual_loss)}.`;
     use?.(dataset.id);
-    fill(byId("uploaded"), notice("good", `Read ${dataset.name}:`, summary, use && " The request now uses it.", notes(dataset)));
+    fill(
+      byId("uploaded"),
+      notice("good", `Read ${dataset.name}:`, summary, use && " The request now uses it.", notes(dataset)),
+    );
     resetForm();
   } catch (problem) {
     fill(byId("uploaded"), problemNotice("Not uploaded.", problem));
-    if (problem.errors?.some(({ field }) => Object.hasOwn(catalogue.uploadSchema, field) && !BASICS.includes(field))) {
+    if (
+      problem.errors?.some(
+        ({ field }) => Object.hasOwn(catalogue.uploadSchema, field) && !BASICS.includes(field),
+      )
+    ) {
       byId("upload-more").open = true;
     }
     placeErrors(form, problem.errors ?? []);
@@ -70,7 +87,13 @@ async function confirmRemoval(dataset) {
 function row(dataset) {
   const name = dataset.name ?? "Unnamed";
   const about = h("details", {}, h("summary", {}, name), h("code", {}, dataset.id), notes(dataset));
-  const figures = [dataset.format, dataset.rows, dataset.years, dataset.event_rate, dataset.average_annual_loss];
+  const figures = [
+    dataset.format,
+    dataset.rows,
+    dataset.years,
+    dataset.event_rate,
+    dataset.average_annual_loss,
+  ];
   const cells = [...figures, moment(dataset.created_at)].map((value) => h("td.number", {}, figure(value)));
   const deleting = button("Delete", () => confirmRemoval(dataset), { "aria-label": `Delete ${name}` });
   return h("tr", {}, h("th", { scope: "row" }, about), cells, h("td", {}, deleting));

@@ -15,7 +15,9 @@ const root = byId("editor");
 /** Equal for two requests that differ only in the order of their fields, save a grid's, whose order counts. */
 export function fingerprint(product, request) {
   const sorted = (key, value) =>
-    isObject(value) && key !== "vary" ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
+    isObject(value) && key !== "vary"
+      ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : value;
   return `${product.kind} ${JSON.stringify(request, sorted)}`;
 }
 
@@ -90,8 +92,14 @@ class Editor extends EventTarget {
   showErrors(errors, { focus = false } = {}) {
     this.#errors = errors;
     if (this.#json) {
-      const lines = errors.map(({ field, message }) => [field && [h("code", {}, field), ": "], prose(message)]);
-      fill(root.firstChild, [this.#syntaxError, ...lines].filter(Boolean).map((line) => h("p.fault", {}, line)));
+      const lines = errors.map(({ field, message }) => [
+        field && [h("code", {}, field), ": "],
+        prose(message),
+      ]);
+      fill(
+        root.firstChild,
+        [this.#syntaxError, ...lines].filter(Boolean).map((line) => h("p.fault", {}, line)),
+      );
     } else {
       placeErrors(root, errors);
     }
@@ -112,7 +120,11 @@ class Editor extends EventTarget {
     byId("as-json").setAttribute("aria-pressed", asJson);
     byId("as-form").setAttribute("aria-pressed", !asJson);
     if (asJson) {
-      const attributes = { "aria-label": "The request as JSON", spellcheck: "false", oninput: () => this.#readJson() };
+      const attributes = {
+        "aria-label": "The request as JSON",
+        spellcheck: "false",
+        oninput: () => this.#readJson(),
+      };
       this.#json = h("textarea.json", attributes, pretty(this.value));
       fill(root, h("div.faults"), this.#json);
     } else {

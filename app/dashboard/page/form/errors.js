@@ -7,7 +7,9 @@ const ownControl = (holder) => holder.querySelector(":scope > .control :is(input
 /** The field at a path, or else the nearest one around it. */
 export function holderOf(root, path) {
   const holders = [...root.querySelectorAll("[data-path]")];
-  const around = holders.filter(({ dataset }) => path === dataset.path || path.startsWith(`${dataset.path}.`));
+  const around = holders.filter(
+    ({ dataset }) => path === dataset.path || path.startsWith(`${dataset.path}.`),
+  );
   return around.sort((a, b) => a.dataset.path.length - b.dataset.path.length).at(-1);
 }
 
@@ -33,7 +35,12 @@ export function placeErrors(root, errors) {
     const holder = holderOf(root, field);
     if (!holder) continue;
     const within = field.slice(holder.dataset.path.length + 1);
-    const note = h("p.fault.refusal", { id: newId() }, within && [h("code", {}, within), ": "], prose(message));
+    const note = h(
+      "p.fault.refusal",
+      { id: newId() },
+      within && [h("code", {}, within), ": "],
+      prose(message),
+    );
     holder.querySelector(":scope > .faults").append(note);
     ownControl(holder)?.setAttribute("aria-invalid", "true");
     ownControl(holder)?.setAttribute("aria-errormessage", note.id);

@@ -25,7 +25,8 @@ function readNumbers(text) {
 /** NaN stands for a number that has yet to be typed. */
 export const written = (value) => (value == null || Number.isNaN(value) ? "" : JSON.stringify(value));
 const writtenNumbers = (values) => values.map(written).join(", ");
-const linesOf = (text, width) => text.split("\n").reduce((sum, line) => sum + Math.ceil((line.length + 1) / width), 0);
+const linesOf = (text, width) =>
+  text.split("\n").reduce((sum, line) => sum + Math.ceil((line.length + 1) / width), 0);
 
 /** Text that cannot be read stops the form, and goes into the request as text, never as an older value. */
 function typed(control, slot, { text, read, echo = () => "" }) {
@@ -47,7 +48,8 @@ function typed(control, slot, { text, read, echo = () => "" }) {
   return [control, hint, fault];
 }
 
-const area = (text) => h("textarea", { rows: Math.min(Math.max(linesOf(text, 48), 1), 10), spellcheck: "false" });
+const area = (text) =>
+  h("textarea", { rows: Math.min(Math.max(linesOf(text, 48), 1), 10), spellcheck: "false" });
 
 /** Beside the input stands its unit, and the number as it will be understood. */
 export function numberInput(slot, unit = "", fallback) {
@@ -55,7 +57,8 @@ export function numberInput(slot, unit = "", fallback) {
   const unitText = ["dimensionless", "count"].includes(unit) ? "" : unit;
   const echo = (value) => {
     if (typeof value !== "number") return unitText;
-    if (factor !== 1) return `= ${figure(value, unit, slot.path)}${unit.startsWith("per ") ? ` ${unit}` : ""}`;
+    if (factor !== 1)
+      return `= ${figure(value, unit, slot.path)}${unit.startsWith("per ") ? ` ${unit}` : ""}`;
     return Math.abs(value) >= 1e5 ? `= ${number(value, 12)}` : unitText;
   };
   const control = h("input", { type: "text", spellcheck: "false", placeholder: fallback });
@@ -72,7 +75,11 @@ export function numbersInput(slot, unit = "") {
 export function matrixInput(slot, unit = "") {
   const text = (slot.value ?? []).map(writtenNumbers).join("\n");
   const read = (rows) => rows.split(/\n\s*/).map(readNumbers);
-  return typed(area(text), slot, { text, read, echo: () => ["One row a line", unit].filter(Boolean).join(", ") });
+  return typed(area(text), slot, {
+    text,
+    read,
+    echo: () => ["One row a line", unit].filter(Boolean).join(", "),
+  });
 }
 
 export function jsonInput(slot) {
@@ -99,6 +106,8 @@ export function datasetInput(slot) {
   const chosen = slot.value ?? "";
   if (!choices.some(([id]) => id === chosen)) choices.unshift([chosen, chosen || "choose…"]);
   const detail = (id) => slot.reshape(id);
-  const uploading = button("Upload…", () => document.dispatchEvent(new CustomEvent("wants-table", { detail })));
+  const uploading = button("Upload…", () =>
+    document.dispatchEvent(new CustomEvent("wants-table", { detail })),
+  );
   return [select(choices, chosen, (id) => slot.set(id || undefined), { "data-datasets": true }), uploading];
 }

@@ -16,9 +16,17 @@ export function pretty(value, indent = "") {
   const block = (open, lines, close) => `${open}\n${inner}${lines.join(`,\n${inner}`)}\n${indent}${close}`;
   if (Array.isArray(value)) {
     const items = value.map((item) => pretty(item, inner));
-    return value.some((item) => item && typeof item === "object") ? block("[", items, "]") : `[${items.join(", ")}]`;
+    return value.some((item) => item && typeof item === "object")
+      ? block("[", items, "]")
+      : `[${items.join(", ")}]`;
   }
   if (!isObject(value)) return JSON.stringify(value ?? null);
   const given = Object.entries(value).filter(([, item]) => item !== undefined);
-  return given.length ? block("{", given.map(([key, item]) => `${JSON.stringify(key)}: ${pretty(item, inner)}`), "}") : "{}";
+  return given.length
+    ? block(
+        "{",
+        given.map(([key, item]) => `${JSON.stringify(key)}: ${pretty(item, inner)}`),
+        "}",
+      )
+    : "{}";
 }

@@ -11,7 +11,14 @@ function nameControl(holder, description) {
   if (description) control.setAttribute("aria-describedby", description.id);
 }
 
-function assemble(selector, attributes, slot, { title = label(slot.key), description }, controls, children = []) {
+function assemble(
+  selector,
+  attributes,
+  slot,
+  { title = label(slot.key), description },
+  controls,
+  children = [],
+) {
   const help = description && h("p.help", { id: newId() }, prose(description));
   const name = h("div.name", {}, h("label", {}, title), help);
   const parts = [name, h("div.control", {}, controls), h("div.faults"), children];

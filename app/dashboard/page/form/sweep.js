@@ -21,11 +21,18 @@ function numbersIn(node) {
   const defaults = Object.entries(variant?.properties ?? {})
     .filter(([name, schema]) => typeof schema.default === "number" && !(name in node.value))
     .map(([name, schema]) => ({ path: node.path ? `${node.path}.${name}` : name, value: schema.default }));
-  const within = (part) => (typeof part.value === "number" ? [part] : part.value && typeof part.value === "object" ? numbersIn(part) : []);
+  const within = (part) =>
+    typeof part.value === "number"
+      ? [part]
+      : part.value && typeof part.value === "object"
+        ? numbersIn(part)
+        : [];
   return [...given.flatMap(within), ...defaults];
 }
 
-const around = (value) => [...new Set([0.5, 0.75, 1, 1.25, 1.5].map((factor) => Number((value * factor).toPrecision(12))))];
+const around = (value) => [
+  ...new Set([0.5, 0.75, 1, 1.25, 1.5].map((factor) => Number((value * factor).toPrecision(12)))),
+];
 
 function varyField(slot, schema, numbers) {
   const vary = slot.value ?? {};
@@ -33,11 +40,18 @@ function varyField(slot, schema, numbers) {
     const values = slot.child(path);
     const isNumbers = Array.isArray(values.value) && values.value.every((item) => typeof item === "number");
     const unit = numbers.find((each) => each.path === path)?.unit;
-    const removing = button("Remove", () => values.reshape(undefined, slot.path), { "aria-label": `Stop varying ${path}` });
+    const removing = button("Remove", () => values.reshape(undefined, slot.path), {
+      "aria-label": `Stop varying ${path}`,
+    });
     return row(values, { title: path }, isNumbers ? numbersInput(values, unit) : jsonInput(values), removing);
   });
   const free = numbers.filter(({ path }) => !Object.hasOwn(vary, path));
-  const picker = select(free.map(({ path }) => [path, path]), "", () => {}, { "aria-label": "Field to vary" });
+  const picker = select(
+    free.map(({ path }) => [path, path]),
+    "",
+    () => {},
+    { "aria-label": "Field to vary" },
+  );
   const add = () => {
     const { path, value } = free[picker.selectedIndex];
     slot.reshape({ ...slot.value, [path]: around(value) }, `${slot.path}.${path}`);
@@ -48,18 +62,33 @@ function varyField(slot, schema, numbers) {
 export function batchFields(root, schema) {
   const product = productAt(root.value.endpoint);
   const [endpoint, request, vary] = ["endpoint", "request", "vary"].map((name) => root.child(name));
-  const isGrid = product && isObject(request.value) && isObject(vary.value ?? {}) && root.value.requests == null;
+  const isGrid =
+    product && isObject(request.value) && isObject(vary.value ?? {}) && root.value.requests == null;
   if (!isGrid) return objectFields(root, schema);
   const choose = (chosen) => {
     const other = productAt(chosen);
     Object.assign(root.value, sweepOf(other, structuredClone(other.examples[0]?.request ?? {})));
     endpoint.reshape(chosen);
   };
-  const offered = catalogue.products.filter((each) => schema.properties.endpoint.enum.includes(each.endpoint));
+  const offered = catalogue.products.filter((each) =>
+    schema.properties.endpoint.enum.includes(each.endpoint),
+  );
   const { description } = schema.properties.request;
   return [
-    row(endpoint, { title: "Product of the members" }, select(offered.map((each) => [each.endpoint, each.title]), product.endpoint, choose)),
-    varyField(vary, { description: schema.properties.vary.description }, numbersIn({ value: request.value, schema: product.requestSchema })),
+    row(
+      endpoint,
+      { title: "Product of the members" },
+      select(
+        offered.map((each) => [each.endpoint, each.title]),
+        product.endpoint,
+        choose,
+      ),
+    ),
+    varyField(
+      vary,
+      { description: schema.properties.vary.description },
+      numbersIn({ value: request.value, schema: product.requestSchema }),
+    ),
     field(request, { ...product.requestSchema, description }, { required: true }),
     objectFields(root, schema, ["endpoint", "request", "requests", "vary"]),
   ];

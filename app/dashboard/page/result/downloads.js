@@ -6,7 +6,8 @@ import { button, problemNotice, save } from "../dom.js";
 const titled = (name) => ({ title: `Download ${name}` });
 
 export function downloadButton(text, path, name) {
-  const report = (problem) => control.parentElement.parentElement.after(problemNotice("Not downloaded.", problem));
+  const report = (problem) =>
+    control.parentElement.parentElement.after(problemNotice("Not downloaded.", problem));
   const control = button(text, () => download(path, name).catch(report), titled(name));
   return control;
 }

@@ -30,7 +30,9 @@ export function leadingFigures(numbers, kind) {
     return numbers.filter(({ path }) => expression.test(path));
   };
   const found = (LEADING[kind] ?? []).flatMap(matching);
-  return found.length ? found.slice(0, MOST) : numbers.filter(({ path }) => path !== "error_estimate").slice(0, 4);
+  return found.length
+    ? found.slice(0, MOST)
+    : numbers.filter(({ path }) => path !== "error_estimate").slice(0, 4);
 }
 
 /** An item of a list goes by its own name or type, where it has one, and by its place too if others share that. */
@@ -55,7 +57,9 @@ function errorOf({ path, name, unit }, numbers, kind) {
 
 function card(leaf, { size, isStandard }, result) {
   const error = size === undefined ? "" : figure(size, leaf.unit, `error.${leaf.path}`);
-  return h("div.card", { title: leaf.description },
+  return h(
+    "div.card",
+    { title: leaf.description },
     h("dt", {}, titleOf(leaf.path, result)),
     h("dd.value", { title: String(leaf.value) }, figure(leaf.value, leaf.unit, leaf.path, size)),
     h("dd.help", {}, error && `${isStandard ? "standard error" : "±"} ${error}`),
@@ -65,11 +69,20 @@ function card(leaf, { size, isStandard }, result) {
 function accuracy({ error_estimate, converged }) {
   if (error_estimate === undefined) return null;
   const verdict = converged ? "Converged" : "Not converged";
-  return h("p.help", {}, `${verdict}; the measured error is ${figure(error_estimate, "money", "error")} in money.`);
+  return h(
+    "p.help",
+    {},
+    `${verdict}; the measured error is ${figure(error_estimate, "money", "error")} in money.`,
+  );
 }
 
 export function headlineView(node, kind) {
   const numbers = numbersOf(node);
-  const cards = leadingFigures(numbers, kind).map((leaf) => card(leaf, errorOf(leaf, numbers, kind), node.value));
-  return [h(node.value.converged === false ? "dl.headline.doubtful" : "dl.headline", {}, cards), accuracy(node.value)];
+  const cards = leadingFigures(numbers, kind).map((leaf) =>
+    card(leaf, errorOf(leaf, numbers, kind), node.value),
+  );
+  return [
+    h(node.value.converged === false ? "dl.headline.doubtful" : "dl.headline", {}, cards),
+    accuracy(node.value),
+  ];
 }

@@ -19,7 +19,13 @@ function plotly() {
       loading = undefined;
       reject(new Error("The plotting library could not be loaded."));
     };
-    document.head.append(h("script", { src: address("/dashboard/plotly.min.js"), onload: () => resolve(window.Plotly), onerror }));
+    document.head.append(
+      h("script", {
+        src: address("/dashboard/plotly.min.js"),
+        onload: () => resolve(window.Plotly),
+        onerror,
+      }),
+    );
   });
   return loading;
 }
@@ -30,9 +36,15 @@ const inert = (text) => String(text).replaceAll("&", "&amp;").replaceAll("<", "&
 /** What an axis measures: its title with the unit, and the values in that unit. */
 export function measure(title, unit = "", path = "") {
   const { factor, suffix } = scale(unit, path);
-  const shown = factor !== 1 ? suffix.trim() : ["count", "dimensionless", title.toLowerCase()].includes(unit) ? "" : unit;
-  const convert = (value) => (Array.isArray(value) ? value.map(convert) : typeof value === "number" ? value * factor : value);
-  return { title: shown ? `${title} (${shown})` : title, convert, isAmount: unit === "money" || unit === "index" };
+  const shown =
+    factor !== 1 ? suffix.trim() : ["count", "dimensionless", title.toLowerCase()].includes(unit) ? "" : unit;
+  const convert = (value) =>
+    Array.isArray(value) ? value.map(convert) : typeof value === "number" ? value * factor : value;
+  return {
+    title: shown ? `${title} (${shown})` : title,
+    convert,
+    isAmount: unit === "money" || unit === "index",
+  };
 }
 
 const axis = ({ title, isAmount, log, categories }) => ({
@@ -57,7 +69,13 @@ async function draw(element, traces, x, y, layout = {}) {
   if (!element.isConnected) return;
   element.setAttribute("aria-label", `${y.title} against ${x.title}`);
   const font = { family: getComputedStyle(element).fontFamily, size: 12, color: "#26313a" };
-  const frame = { font, colorway: COLOURS, margin: { t: 26, r: 12, b: 44, l: 56 }, xaxis: axis(x), yaxis: axis(y) };
+  const frame = {
+    font,
+    colorway: COLOURS,
+    margin: { t: 26, r: 12, b: 44, l: 56 },
+    xaxis: axis(x),
+    yaxis: axis(y),
+  };
   await Plotly.react(element, traces, { ...frame, ...layout }, CONFIG);
   resizing.observe(element);
 }
@@ -85,8 +103,20 @@ export function drawLines(element, lines, x, y, { legend = "", markers = false, 
 
 /** `values` has a row for each y. */
 export function drawHeatMap(element, { xs, ys, values }, x, y, z) {
-  const colorbar = { title: { text: inert(z.title), side: "right" }, thickness: 12, outlinewidth: 0, exponentformat: axis(z).exponentformat };
-  const trace = { type: "heatmap", x: x.convert(xs), y: y.convert(ys), z: z.convert(values), colorscale: "Cividis", colorbar };
+  const colorbar = {
+    title: { text: inert(z.title), side: "right" },
+    thickness: 12,
+    outlinewidth: 0,
+    exponentformat: axis(z).exponentformat,
+  };
+  const trace = {
+    type: "heatmap",
+    x: x.convert(xs),
+    y: y.convert(ys),
+    z: z.convert(values),
+    colorscale: "Cividis",
+    colorbar,
+  };
   return draw(element, [{ ...trace, hoverinfo: "x+y+z", zhoverformat: ",.7~g" }], x, y);
 }
 

@@ -15,7 +15,11 @@ const lastSeen = new Map();
 const measureOf = (axis) => measure(label(axis.name), axis.unit, axis.name);
 
 function slicePlaces(count) {
-  return [...new Set(Array.from({ length: SLICES }, (_, slice) => Math.round((slice * (count - 1)) / (SLICES - 1))))];
+  return [
+    ...new Set(
+      Array.from({ length: SLICES }, (_, slice) => Math.round((slice * (count - 1)) / (SLICES - 1))),
+    ),
+  ];
 }
 
 function slider(axis, places, at, redraw) {
@@ -27,7 +31,13 @@ function slider(axis, places, at, redraw) {
     redraw();
   };
   show();
-  return [labelled(label(axis.name), h("input", { type: "range", max: axis.values.length - 1, value: places[at], oninput })), reading];
+  return [
+    labelled(
+      label(axis.name),
+      h("input", { type: "range", max: axis.values.length - 1, value: places[at], oninput }),
+    ),
+    reading,
+  ];
 }
 
 function surfaceView(surface) {
@@ -43,18 +53,31 @@ function surfaceView(surface) {
     const across = { ...measureOf(second ?? first), log: logs.x };
     const up = { ...quantity, log: logs.y };
     if (!second) return drawLines(lineArea, [{ x: first.values, y: surface.values }], across, up);
-    const values = surface.values.map((row) => row.map((item) => places.reduce((part, place) => part[place], item)));
+    const values = surface.values.map((row) =>
+      row.map((item) => places.reduce((part, place) => part[place], item)),
+    );
     const down = measureOf(first);
-    const slice = (place) => ({ name: number(down.convert(first.values[place]), 3), x: second.values, y: values[place] });
+    const slice = (place) => ({
+      name: number(down.convert(first.values[place]), 3),
+      x: second.values,
+      y: values[place],
+    });
     return Promise.all([
-      drawLines(lineArea, slicePlaces(first.values.length).map(slice), across, up, { legend: down.title, above: true }),
+      drawLines(lineArea, slicePlaces(first.values.length).map(slice), across, up, {
+        legend: down.title,
+        above: true,
+      }),
       drawHeatMap(mapArea, { xs: second.values, ys: first.values, values }, across, down, quantity),
     ]);
   }
 
   const redraw = () => draw().catch((problem) => fill(fault, problemNotice("There is no plot.", problem)));
   const controls = [others.map((axis, at) => slider(axis, places, at, redraw)), logSwitches(logs, redraw)];
-  return { redraw, controls, content: [h("h3", {}, surface.title), fault, h("div.plots", {}, lineArea, mapArea)] };
+  return {
+    redraw,
+    controls,
+    content: [h("h3", {}, surface.title), fault, h("div.plots", {}, lineArea, mapArea)],
+  };
 }
 
 export function surfacesView(job) {
@@ -62,17 +85,28 @@ export function surfacesView(job) {
   if (!names.length) return null;
   const [controls, downloads, body] = [h("span.controls"), h("span.actions"), h("div.surface")];
   const remembered = lastSeen.get(job.kind);
-  const picker = select(names.map((name) => [name, label(name)]), remembered, show);
+  const picker = select(
+    names.map((name) => [name, label(name)]),
+    remembered,
+    show,
+  );
 
   async function show(name) {
     const path = job.links.surfaces + name;
-    const file = (format) => downloadButton(format.toUpperCase(), `${path}?format=${format}`, `${job.kind}-${job.id.slice(0, 8)}-${name}.${format}`);
+    const file = (format) =>
+      downloadButton(
+        format.toUpperCase(),
+        `${path}?format=${format}`,
+        `${job.kind}-${job.id.slice(0, 8)}-${name}.${format}`,
+      );
     lastSeen.set(job.kind, name);
     releasePlots(body);
     fill(downloads, file("csv"), file("npz"));
     fill(controls);
     fill(body, h("p.help", {}, "Loading…"));
-    const view = await call(path).then(surfaceView).catch((problem) => ({ content: problemNotice("There is no plot.", problem) }));
+    const view = await call(path)
+      .then(surfaceView)
+      .catch((problem) => ({ content: problemNotice("There is no plot.", problem) }));
     if (picker.value !== name) return;
     fill(controls, view.controls);
     fill(body, view.content);
@@ -80,5 +114,10 @@ export function surfacesView(job) {
   }
 
   show(picker.value);
-  return h("section.plotted", { "aria-label": "Plots" }, h("div.heading", {}, labelled("Plot", picker), controls, downloads), body);
+  return h(
+    "section.plotted",
+    { "aria-label": "Plots" },
+    h("div.heading", {}, labelled("Plot", picker), controls, downloads),
+    body,
+  );
 }

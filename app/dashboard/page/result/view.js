@@ -21,16 +21,26 @@ function show(heading, ...body) {
   fill(outcome, body);
 }
 
-export const showNothing = () => show([], h("p.empty", {}, "Edit the request, then press Ctrl+Enter to see its result here."));
+export const showNothing = () =>
+  show([], h("p.empty", {}, "Edit the request, then press Ctrl+Enter to see its result here."));
 export const showWaiting = (text) => show([], h("p.empty", {}, text));
 
 function errorList(errors) {
   const place = (field) => field && [button(field, () => editor.focus(field), { class: "link" }), ": "];
-  return h("ul", {}, errors.map(({ field, message }) => h("li", {}, place(field), prose(message))));
+  return h(
+    "ul",
+    {},
+    errors.map(({ field, message }) => h("li", {}, place(field), prose(message))),
+  );
 }
 
 export function showProblem(heading, problem) {
-  show([], problem.status === 422 ? notice("error", heading, errorList(problem.errors)) : problemNotice(heading, problem));
+  show(
+    [],
+    problem.status === 422
+      ? notice("error", heading, errorList(problem.errors))
+      : problemNotice(heading, problem),
+  );
 }
 
 function heading(job, product, facts, ...actions) {
@@ -38,7 +48,12 @@ function heading(job, product, facts, ...actions) {
   const status = h("span.status", { "data-status": job.status, role: "status" }, job.status);
   return [
     h("div.heading", {}, h("h2", {}, product.title), status, h("span.actions", {}, actions)),
-    h("p.help", {}, link, facts.filter(Boolean).map((fact) => ` · ${fact}`)),
+    h(
+      "p.help",
+      {},
+      link,
+      facts.filter(Boolean).map((fact) => ` · ${fact}`),
+    ),
   ];
 }
 
@@ -54,25 +69,47 @@ async function cancel(job) {
 export function showProgress(job, product, away) {
   if (!byId("progress")) {
     const bar = h("progress", { id: "progress", max: 1, "aria-label": "Progress" });
-    show(heading(job, product, [moment(job.created_at)], button("Cancel", () => cancel(job))), bar, h("p.help", { id: "doing" }));
+    show(
+      heading(
+        job,
+        product,
+        [moment(job.created_at)],
+        button("Cancel", () => cancel(job)),
+      ),
+      bar,
+      h("p.help", { id: "doing" }),
+    );
   }
   const status = byId("job").querySelector(".status");
   if (status.dataset.status !== job.status) status.textContent = status.dataset.status = job.status;
   byId("progress").value = job.progress;
-  const doing = job.status === "queued" ? "Waiting for a worker." : `${Math.floor(job.progress * 100)}% done.`;
+  const doing =
+    job.status === "queued" ? "Waiting for a worker." : `${Math.floor(job.progress * 100)}% done.`;
   byId("doing").textContent = away ? "The service does not answer; trying again." : doing;
 }
 
 function cautions(result) {
-  const warnings = result.warnings.length > 0 && h("ul", {}, result.warnings.map((text) => h("li", {}, prose(text))));
+  const warnings =
+    result.warnings.length > 0 &&
+    h(
+      "ul",
+      {},
+      result.warnings.map((text) => h("li", {}, prose(text))),
+    );
   if (result.converged === false) {
-    return notice("error", "Not converged.", "The error is above the tolerance; do not quote these figures.", warnings);
+    return notice(
+      "error",
+      "Not converged.",
+      "The error is above the tolerance; do not quote these figures.",
+      warnings,
+    );
   }
   return warnings && notice("warning", result.warnings.length > 1 ? "Warnings" : "Warning", warnings);
 }
 
 function body(job, product, request) {
-  if (job.status === "cancelled") return notice("warning", "Cancelled.", "Submit the request again to restart it.");
+  if (job.status === "cancelled")
+    return notice("warning", "Cancelled.", "Submit the request again to restart it.");
   if (job.status === "failed") return notice("error", "The job failed.", errorList(job.error.errors));
   if (job.kind === BATCH) return batchView(job, request);
   const node = { value: job.result, schema: product.resultSchema };
