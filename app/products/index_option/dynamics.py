@@ -231,13 +231,12 @@ def _reestimated(model: models.ReestimatedEventsIndex, setting: _Setting) -> Sum
             "state.index",
             f"It is below the open events' estimates, {listed:g} in all, which it includes; raise it.",
         )
-    for number, (age, estimate) in enumerate(events):
+    for rank, (age, estimate) in enumerate(sorted(events, key=lambda event: -event[1])):
         clock = np.array([exp(-2 * decay * age) * longest])
         if variance * clock[0] > 1e-24:
+            stream = f"open event {min(rank, 4)}"  # The smaller ones are steered together.
             present = Severity(Distribution.discrete([estimate], [1.0]))
-            terms.append(
-                Term(Once(), RevisedEstimate(present, revisions, clock, np.ones(1), f"event {number}"))
-            )
+            terms.append(Term(Once(), RevisedEstimate(present, revisions, clock, np.ones(1), stream)))
             settled -= estimate
     return setting.summed(terms, max(settled, 0.0))
 

@@ -67,5 +67,6 @@ class LognormalMixture:
     def sample_members(self, draws: Draws, owners: Integers, stream: str) -> tuple[Floats, Floats]:
         """The mean and the standard deviation of log L for each item."""
         order, ranks = self._ranking
-        members = order[ranks(draws.levels(stream, owners)).astype(np.int64)]
+        levels = draws.levels(stream, owners) if order.size > 1 else np.zeros(owners.size)
+        members = order[ranks(levels).astype(np.int64)]
         return self.means[members], np.sqrt(self.variances[members])
