@@ -71,7 +71,7 @@ class IndexOptionTerms(NumericalRequest):
     interest_rate: Annotated[float, Strict(), Field(ge=-0.2, le=1), unit("per year")]
     """The riskless rate, continuously compounded."""
     state: IndexOptionState = IndexOptionState()
-    """What is known at the valuation time."""
+    """The valuation time and the index then; by default the start, with the index at 0."""
 
     @model_validator(mode="after")
     def _is_alive(self) -> Self:
