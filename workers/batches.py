@@ -8,6 +8,7 @@ import orjson
 from app import logs
 from app.problems import problem, refused
 from app.products.batch.request import BatchRequest
+from app.products.batch.result import batch_result
 from app.risk.spec import Refusal
 from app.risk.validation import validate
 from app.settings import Settings
@@ -76,20 +77,8 @@ class BatchRun:
             | (outcomes[member] if isinstance(member, str) else _row(None, "failed", error=member))
             for index, (parameters, member) in enumerate(zip(self._batch.parameters(), members, strict=True))
         ]
-        succeeded = sum(row["status"] == "succeeded" for row in rows)
-        failed = len(rows) - succeeded
-        unconverged = sum(b'"converged":false' in row.pop("text") for row in rows)
-        counts = {"did not succeed; see their `error`": failed, "missed the tolerance": unconverged}
-        result = {
-            "endpoint": self._batch.endpoint,
-            "count": len(rows),
-            "succeeded": succeeded,
-            "failed": failed,
-            "warnings": [
-                f"{count} of {len(rows)} members {what}." for what, count in counts.items() if count
-            ],
-            "members": rows,
-        }
+        unconverged = sum(not row.pop("converged") for row in rows)
+        result = batch_result(self._batch.endpoint, rows, unconverged=unconverged)
         # A member may have failed by mishap, or for want of a dataset: posting again gives it another try.
         redo = any(row["error"] and _may_pass_later(row["error"]) for row in rows)
         self._watch.persistently(
@@ -120,7 +109,7 @@ def _row(job_id: str | None, status: str, result: bytes | None = None, error: An
         "status": status,
         "result": result and orjson.Fragment(result),
         "error": error,
-        "text": result or b"",
+        "converged": b'"converged":false' not in (result or b""),
     }
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from app.problems import Problem
 from app.products.batch import request as batches
-from app.risk.spec import CountFigure, Spec, unit
+from app.risk.spec import Spec, unit
 from app.store.records import JobRecord, Status
 
 Outcome = TypeVar("Outcome")
@@ -70,40 +70,6 @@ class JobPage(Spec):
     """The jobs, without their results."""
     next_cursor: str | None
     """Send it as `cursor` for the next page; null on the last."""
-
-
-class BatchMember(Spec):
-    """One request of a batch."""
-
-    index: CountFigure
-    """Its place in the list or grid, from 0."""
-    parameters: dict[str, Any]
-    """Its value at each varied path."""
-    id: str | None
-    """Its own job, which holds any surfaces; null if the request was refused."""
-    status: Status
-    """How it ended."""
-    result: dict[str, Any] | None
-    """The endpoint's result."""
-    error: Problem | None
-    """Why it has no result."""
-
-
-class BatchResult(Spec):
-    """What came of every member."""
-
-    endpoint: str
-    """The route that the members went to."""
-    count: CountFigure
-    """The number of members."""
-    succeeded: CountFigure
-    """The number with a result."""
-    failed: CountFigure
-    """The number without."""
-    warnings: tuple[str, ...]
-    """What to know before relying on the table."""
-    members: tuple[BatchMember, ...]
-    """The members, in order."""
 
 
 def _moment(microseconds: int | None) -> datetime | None:

@@ -1,7 +1,6 @@
 """The products. Routes, the task, the command line and OpenAPI all come from this list."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from app.products.product import Product
@@ -19,7 +18,6 @@ _PACKAGES = (
     "tail_fit",
 )
 
-_MODULES = [import_module(f"app.products.{name}") for name in _PACKAGES if find_spec(f"app.products.{name}")]
 PRODUCTS: dict[str, Product[Any, Any]] = {
-    module.PRODUCT.kind: module.PRODUCT for module in _MODULES if hasattr(module, "PRODUCT")
+    product.kind: product for product in (import_module(f"app.products.{name}").PRODUCT for name in _PACKAGES)
 }

@@ -22,6 +22,11 @@ _MOST_TILT_PANELS = 2000
 _quietly = np.errstate(divide="ignore", over="ignore", under="ignore")
 
 
+def _decay_edges(tilt: float) -> Floats:
+    """Panels that follow exp(tilt·y) down, for a negative tilt."""
+    return np.arange(1, 200) * (2 / -tilt)
+
+
 @dataclass(frozen=True)
 class Part:
     """`weight` times the density of a family, below `end`. What lies beyond is an atom of the whole."""
@@ -67,7 +72,7 @@ class Part:
     def _tilted_edges(self, tilt: float) -> Floats:
         """More panels, reaching as far as exp(tilt·y) times the density matters."""
         if tilt < 0:
-            return self.start + np.arange(1, 200) * (2 / -tilt)
+            return self.start + _decay_edges(tilt)
         top = self._natural_edges[-1]
         if self.end == inf:
             probes = top * 1.25 ** np.arange(-20, 200)
@@ -262,7 +267,8 @@ class Distribution:
             return total
         if k > 0:
             return log1p(float(np.exp(logs) @ -np.expm1(-k * nodes)))
-        return log1p(float(np.exp(logs - k * nodes) @ np.expm1(k * nodes)))
+        nodes, weights = self.rule(_decay_edges(k))
+        return log1p(float(weights @ np.expm1(k * nodes)))
 
     def lattice(self, step: float, size: int, *, tilt: float = 0.0, order: int = 6) -> Floats:
         """Masses at 0, step, …, (size − 1)·step, each amount shared between its two neighbours.

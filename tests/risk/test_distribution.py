@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 from app.risk.laws import Law
 
@@ -97,3 +97,12 @@ def test_mixture_of_atoms_and_a_density():
     assert mixed.atom_masses == pytest.approx([0.125, 0.125 + 0.75 / 4])
     assert mixed.mean == pytest.approx(0.125 * 7 + 0.75 * (6 - 36 / 16))
     assert mixed.inverse_survival([0.85, 0.5, 0.1]) == pytest.approx([1, 4, 6])
+
+
+def test_laplace_transform_of_a_law_without_a_mean():
+    # E exp(−sY) = exp(−s) − s^α Γ(1 − α, s) for a Pareto law with minimum 1.
+    alpha, s = 0.735, 2e-4
+    exact = np.exp(-s) - s**alpha * special.gamma(1 - alpha) * special.gammaincc(1 - alpha, s)
+    assert law({"type": "pareto", "alpha": alpha, "minimum": 1}).log_mgf(-s) == pytest.approx(
+        np.log(exact), rel=1e-9
+    )

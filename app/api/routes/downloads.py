@@ -1,7 +1,5 @@
 """What a job leaves besides its result: surfaces, and a batch's table."""
 
-from collections.abc import Iterator
-from itertools import islice, product
 from typing import Annotated, Any, Literal
 
 import orjson
@@ -15,7 +13,7 @@ from app.api.routes.jobs import JobId, own_job
 from app.api.service import caller
 from app.products.batch import request as batches
 from app.products.batch.table import batch_csv
-from app.products.product import Surface
+from app.products.surface_csv import csv_chunks
 from app.risk.spec import Spec, unit
 from app.store import surfaces
 from app.store.records import JobRecord
@@ -90,7 +88,7 @@ async def get_surface(
         return Response(stored, media_type=_NPZ, headers=headers)
     surface = await run_sync(surfaces.unpack, stored)
     if format == "csv":
-        return StreamingResponse(_csv_chunks(surface), media_type=_CSV, headers=headers)
+        return StreamingResponse(csv_chunks(surface), media_type=_CSV, headers=headers)
     axes = [{"name": axis.name, "unit": axis.unit, "values": axis.values} for axis in surface.axes]
     fields = {
         "name": name,
@@ -100,17 +98,6 @@ async def get_surface(
         "values": surface.values,
     }
     return await run_sync(json_response, fields)
-
-
-def _csv_chunks(surface: Surface) -> Iterator[str]:
-    yield ",".join([*(axis.name for axis in surface.axes), surface.name]) + "\r\n"
-    places = product(*([repr(value) for value in axis.values.tolist()] for axis in surface.axes))
-    rows = (
-        f"{','.join(place)},{float(value)!r}\r\n"
-        for place, value in zip(places, surface.values.flat, strict=True)
-    )
-    while chunk := "".join(islice(rows, 5000)):
-        yield chunk
 
 
 @router.get(

@@ -6,10 +6,11 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import create_model
 
 from app.api import errors
-from app.api.job_view import BatchResult, Job
+from app.api.job_view import Job
 from app.api.submission import submit
 from app.examples import examples, table_names
 from app.products.batch import request as batches
+from app.products.batch.result import BatchResult
 from app.products.catalogue import PRODUCTS
 from app.risk.spec import Spec
 

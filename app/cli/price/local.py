@@ -7,6 +7,7 @@ from app.cli.price.pricer import BATCH, Report, Route, unknown_kind
 from app.cli.price.tables import TableFile
 from app.problems import problem, refused
 from app.products.batch.request import BatchRequest
+from app.products.batch.result import batch_result
 from app.products.catalogue import PRODUCTS
 from app.products.product import Progress, Surface, stage
 from app.products.surface_csv import csv_chunks
@@ -61,18 +62,8 @@ class LocalPricer:
             self._member(batch, index, given, stage(progress, index / batch.size, (index + 1) / batch.size))
             for index, given in enumerate(batch.parameters())
         ]
-        results = [member["result"] for member in members if member["result"]]
-        failed = len(members) - len(results)
-        missed = sum(not result.get("converged", True) for result in results)
-        counts = {"did not succeed; see their `error`": failed, "missed the tolerance": missed}
-        return {
-            "endpoint": batch.endpoint,
-            "count": len(members),
-            "succeeded": len(results),
-            "failed": failed,
-            "warnings": [f"{n} of {len(members)} members {what}." for what, n in counts.items() if n],
-            "members": members,
-        }
+        unconverged = sum(not (member["result"] or {}).get("converged", True) for member in members)
+        return batch_result(batch.endpoint, members, unconverged=unconverged)
 
     def _member(
         self, batch: BatchRequest, index: int, parameters: dict[str, Any], progress: Progress
