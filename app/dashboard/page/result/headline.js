@@ -21,6 +21,14 @@ const MOST = 8;
 /** The figures that `error_estimate` is the error of. */
 const PRICE = /(^|[._])(price|bid|ask)(\.low|\.high)?$/;
 
+/** Figures whose error has a name that cannot be told from theirs. */
+const ERRORS = {
+  option_price: "price_error",
+  marginal_price: "price_error",
+  initial_position: "position_error",
+  hedge_value: "error_estimate",
+};
+
 export const numbersOf = (node) =>
   leaves(node, ({ value }) => value.length > 50).filter(({ value }) => typeof value === "number");
 
@@ -48,7 +56,8 @@ function titleOf(path, result) {
 /** The figure's measured error in its own unit, if the result gives one. */
 function errorOf({ path, name, unit }, numbers, kind) {
   const at = (wanted) => numbers.find((leaf) => leaf.path === wanted)?.value;
-  if (at(`${path}_error`) !== undefined) return { size: at(`${path}_error`) };
+  const own = at(ERRORS[path] ?? `${path}_error`);
+  if (own !== undefined) return { size: own };
   if (kind === "layer-bond") return { size: at("error_estimate") / at("principal") };
   const standard = (PRICE.test(path) || name === "alpha") && at(path.replace(/[^.]+$/, "standard_error"));
   if (standard) return { size: standard, isStandard: true };

@@ -43,7 +43,7 @@ export function measure(title, unit = "", path = "") {
   return {
     title: shown ? `${title} (${shown})` : title,
     convert,
-    isAmount: unit === "money" || unit === "index",
+    isAmount: ["money", "index", "options"].includes(unit),
   };
 }
 
@@ -101,8 +101,8 @@ export function drawLines(element, lines, x, y, { legend = "", markers = false, 
   return draw(element, traces, x, y, { showlegend: lines.length > 1, legend: { title, ...place } });
 }
 
-/** `values` has a row for each y. */
-export function drawHeatMap(element, { xs, ys, values }, x, y, z) {
+/** `values` has a row for each y. Any `ceiling` is where the colours of positive values end. */
+export function drawHeatMap(element, { xs, ys, values, ceiling }, x, y, z) {
   const colorbar = {
     title: { text: inert(z.title), side: "right" },
     thickness: 12,
@@ -114,6 +114,7 @@ export function drawHeatMap(element, { xs, ys, values }, x, y, z) {
     x: x.convert(xs),
     y: y.convert(ys),
     z: z.convert(values),
+    ...(ceiling && { zmin: 0, zmax: z.convert(ceiling) }),
     colorscale: "Cividis",
     colorbar,
   };

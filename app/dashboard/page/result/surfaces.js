@@ -22,6 +22,13 @@ function slicePlaces(count) {
   ];
 }
 
+/** Where a narrow spike would flatten all the rest of a positive surface, the level below which that rest lies. */
+function belowSpike(values) {
+  const sorted = Float64Array.from(values.flat()).sort();
+  const usual = sorted[Math.floor(0.95 * sorted.length)];
+  return sorted[0] > 0 && sorted.at(-1) > 10 * usual ? usual : undefined;
+}
+
 function slider(axis, places, at, redraw) {
   const reading = h("output");
   const show = () => (reading.textContent = figure(axis.values[places[at]], axis.unit, axis.name));
@@ -44,7 +51,8 @@ function surfaceView(surface) {
   const [first, second, ...others] = surface.axes;
   const places = others.map((axis) => Math.floor(axis.values.length / 2));
   const isTail = surface.unit === "probability" && /exceedance|aep|oep/.test(surface.name) && !second;
-  const logs = { x: first.name === "return_period", y: isTail };
+  const ceiling = surface.axes.length === 2 ? belowSpike(surface.values) : undefined;
+  const logs = { x: first.name === "return_period", y: isTail || ceiling !== undefined };
   const [lineArea, mapArea, fault] = [plotArea(), second && plotArea(), h("div")];
   const isBrief = surface.title.length + surface.unit.length <= LONGEST_LABEL;
   const quantity = measure(isBrief ? surface.title : label(surface.name), surface.unit, surface.name);
@@ -67,7 +75,7 @@ function surfaceView(surface) {
         legend: down.title,
         above: true,
       }),
-      drawHeatMap(mapArea, { xs: second.values, ys: first.values, values }, across, down, quantity),
+      drawHeatMap(mapArea, { xs: second.values, ys: first.values, values, ceiling }, across, down, quantity),
     ]);
   }
 
@@ -76,7 +84,12 @@ function surfaceView(surface) {
   return {
     redraw,
     controls,
-    content: [h("h3", {}, surface.title), fault, h("div.plots", {}, lineArea, mapArea)],
+    content: [
+      h("h3", {}, surface.title),
+      fault,
+      h("div.plots", {}, lineArea, mapArea),
+      ceiling && h("p.help", {}, "The highest 5% of the values share the top colour."),
+    ],
   };
 }
 
