@@ -44,7 +44,8 @@ class Domain:
 
     def extent(self, retention: float, payout: float) -> tuple[float, int]:
         """The lowest gain, and the number of modes."""
-        lowest = -retention * self.most_loss - payout - LEFT_PAD / self.bandwidth
+        pad = max(LEFT_PAD / self.bandwidth, RIGHT_PAD / self.bandwidth - retention * self.most_loss)
+        lowest = -retention * self.most_loss - payout - pad
         highest = -retention * self.least_loss + RIGHT_PAD / self.bandwidth
         return lowest, ceil((highest - lowest) * self.bandwidth / (2 * pi))
 
@@ -84,7 +85,7 @@ def plan(deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int) 
     if deal.rate:
         claims, logs = tail_rule(deal, utility.power, np.empty(0))
         claims, logs = _thinned(claims, logs)
-        chosen = _cutoff(deal, utility, claims, logs, aim)
+        chosen = _cutoff(deal, utility, claims, logs, aim / 5)
         if chosen is None:
             return None
         cutoff, near = chosen, claims <= chosen.claim
@@ -114,8 +115,8 @@ def plan(deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int) 
         most = float(losses[enough[0]])
         span = most - least + deal.face
         width = utility.width(-most - deal.face, -least + deal.face)
-        needed = 12 / width * (1e-4 / tolerance * max(width / deal.face, 1.0)) ** 0.125
-        bandwidth = max(min(needed, 600 / span), 100 / span, 16 * damping) * 2 ** (sharpness / 2)
+        needed = 14 / width * (1e-4 / tolerance * max(width / deal.face, 1.0)) ** 0.125
+        bandwidth = max(min(needed, 1200 / span), 100 / span, 16 * float(damping)) * 2 ** (sharpness / 2)
         ends = np.array([-most - deal.face - LEFT_PAD / bandwidth, -least + RIGHT_PAD / bandwidth])
         padded = np.log(np.abs(utility.value(ends)) / deal.face) + damping * (ends + deal.face)
         magnification = max(largest[enough[0]], *padded) + rises[first]

@@ -1,4 +1,4 @@
-"""The total of the far claims, as weights on a grid that is even in its logarithm."""
+"""The total of the far claims, as weights on a grid in its logarithm."""
 
 from __future__ import annotations
 
@@ -15,7 +15,9 @@ from app.products.structured_bond.domain import LARGEST_UTILITY, Domain, log_dis
 from app.products.structured_bond.interpolation import lagrange_weights
 from app.products.structured_bond.utility import SurplusUtility
 
+FINE_ORDER, ROUGH_ORDER = 8, 6
 _MOST_CLAIMS = 5
+_MOST_PANELS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,11 +30,9 @@ class FarClaims:
     @staticmethod
     @np.errstate(under="ignore", divide="ignore")
     def of(deal: Deal, utility: SurplusUtility, domain: Domain, sharpness: int, order: int) -> FarClaims:
-        """A lower order also stops the grid sooner, so comparing two orders measures both errors."""
+        """The rough order also stops sooner and counts fewer claims, so it measures those errors too."""
         start, rate, power = domain.cutoff.claim, domain.cutoff.far_rate, utility.power
-        top = _top(deal, utility, domain, sharpness, order)
-        panels = ceil(log(top / start) / min(0.7, 3 / power) * 2 ** (min(sharpness, 4) / 2))
-        edges = np.linspace(log(start), log(top), min(panels, 300) + 1)
+        edges = _edges(deal, utility, domain, sharpness, order)
         claims, logs = tail_rule(deal, power, np.exp(edges))
         far = claims > start
         places = np.log(claims[far])
@@ -44,7 +44,7 @@ class FarClaims:
         single = latest = _spread(edges, rough, places, masses)
         pairs = np.logaddexp.outer(nodes, nodes).ravel()
         beyond = np.exp(power * np.maximum(pairs - edges[-1], 0.0))
-        while len(rows) < _MOST_CLAIMS and (rate * deal.term) ** len(rows) > 1e-9 / 8**sharpness:
+        for _ in range(_MOST_CLAIMS - 1 if order == FINE_ORDER else _MOST_CLAIMS - 2):
             products = np.outer(latest, single).ravel() * beyond
             rows.append(_spread(edges, order, pairs, products))
             latest = _spread(edges, rough, pairs, products)
@@ -56,25 +56,29 @@ class FarClaims:
         return expected ** (counts - 1) / special.factorial(counts) / special.exprel(expected)
 
 
-def _top(deal: Deal, utility: SurplusUtility, domain: Domain, sharpness: int, order: int) -> float:
-    """Where the claims cease to matter, or else the utility has become a power."""
-    start = domain.cutoff.claim
-    ladder = start * 2.0 ** (np.arange(1, 800) / 4)
-    costs = log_disutility(utility, ladder + 2 * (domain.most_loss + deal.face))
+def _edges(deal: Deal, utility: SurplusUtility, domain: Domain, sharpness: int, order: int) -> Floats:
+    """Panels in the log of the claim, over each of which the utility grows by a like factor.
+
+    They end where the claims cease to matter, or else where the utility has become a power.
+    """
+    start, setback = domain.cutoff.claim, domain.most_loss + deal.face
+    ladder = start * 2.0 ** (np.arange(1600) / 8)
+    ladder = ladder[: max(np.count_nonzero(-utility.value(-ladder - 3 * setback) < LARGEST_UTILITY), 2)]
+    costs = log_disutility(utility, ladder + setback)
     weighted = costs + np.log(deal.law.survival(ladder))
-    matter = np.flatnonzero(
-        weighted > min(weighted.max() - 10, log(1e-14 * deal.face / deal.rate / deal.term))
-    )
-    spent = _MOST_CLAIMS * 1.2 * ladder[matter[-1] if matter.size else 0]
-    scale = start + domain.most_loss + deal.face + utility.width(0.0, 0.0) * (1 + utility.power)
-    finite = ladder[costs < log(LARGEST_UTILITY)]
-    power_law = min(1e10 * 100.0**sharpness * scale, finite[-1] if finite.size else 0.0) / 2 ** (8 - order)
-    return max(min(spent, power_law), 1.1 * start)
+    matter = weighted >= min(weighted.max() - 10, log(1e-14 * deal.face / deal.rate / deal.term))
+    scale = start + setback + utility.width(0.0, 0.0) * (1 + utility.power)
+    power_law = min(1e10 * 100.0**sharpness * scale, ladder[-1]) / 1.5 ** (FINE_ORDER - order)
+    kept = max(np.count_nonzero(ladder <= min(1.2 * _MOST_CLAIMS * ladder[matter][-1], power_law)), 2)
+    places = np.log(ladder[:kept])
+    climb = np.cumsum(np.append(0.0, np.maximum(np.diff(places) / 0.7, np.diff(costs[:kept]) / 2)))
+    panels = min(ceil(climb[-1] * 2 ** (min(sharpness, 4) / 2)), _MOST_PANELS)
+    return np.interp(np.linspace(0, climb[-1], panels + 1), climb, places)
 
 
 def _spread(edges: Floats, order: int, places: Floats, masses: Floats) -> Floats:
     """Move masses onto the Gauss nodes of their panels, keeping the moments of each panel."""
-    positions = (np.minimum(places, edges[-1]) - edges[0]) / (edges[1] - edges[0])
+    positions = np.interp(places, edges, np.arange(edges.size))
     panels = np.clip(positions.astype(np.int64), 0, edges.size - 2)
     shares = lagrange_weights(unit_rule(order)[0], positions - panels)
     return np.array(

@@ -48,10 +48,6 @@ class Measure:
     discount: float = 0.0
     """Survival pays exp(−discount × the distance at maturity)."""
 
-    @property
-    def real(self) -> bool:
-        return not (self.tilt.imag or self.drift.imag or self.growth.imag)
-
     def rates(self, claims: Floats, logs: Floats) -> Complexes:
         near = np.searchsorted(claims, self.cutoff, side="right")
         exponents = logs[:near] + (self.tilt if self.tilt.imag else self.tilt.real) * claims[:near]
@@ -167,11 +163,12 @@ class PassageSolver:
     def _two_sided(
         self, measure: Measure, recoveries: Recoveries, clock: Line, line: Line, times: Floats, places: Floats
     ) -> Complexes:
-        frequencies = clock.upper if measure.real else clock.modes
+        real = _is_real(measure, recoveries)
+        frequencies = clock.upper if real else clock.modes
         levels = frequencies - measure.growth
         band, root_band = _band(line), self._root_band(measure, clock)
         operator = _Operator(self.deal, measure, recoveries, self.rules.rule([band, root_band]), self.meter)
-        symbol, sources = _on_line(operator, line, measure.real)
+        symbol, sources = _on_line(operator, line, real)
         bins = operator.bins(root_band)
         _, fluxes = operator.at(self._roots(measure, levels, bins, root_band), root_band, bins)
 
@@ -185,7 +182,7 @@ class PassageSolver:
         transforms = resolved[:-1] - fluxes[:, :, None] * resolved[-1]
         transforms[1:] /= levels[:, None]
         values = clock.synthesis(frequencies, times) @ transforms
-        return 2 * values.real if measure.real else values
+        return 2 * values.real if real else values
 
     def _root_band(self, measure: Measure, clock: Line) -> Band:
         """Where the growing modes lie. The real measure with the same moduli bounds them from the left."""
@@ -213,11 +210,12 @@ class PassageSolver:
     ) -> Complexes:
         """The distance only falls. The value's steps are taken out of the modes and added back exactly."""
         operator = _Operator(self.deal, measure, recoveries, self.rules.rule([_band(line)]), self.meter)
-        modes = line.upper if measure.real else line.modes
+        real = _is_real(measure, recoveries)
+        modes = line.upper if real else line.modes
         symbol, sources = operator.at(modes, _band(line))
         creeping = operator.at_kinks[:, 0]
         sources[1:] += measure.drift * creeping[:, None]
-        synthesis = line.synthesis(modes, places).T * (2 if measure.real else 1)
+        synthesis = line.synthesis(modes, places).T * (2 if real else 1)
         kinds: list[tuple[Callable[..., Complexes], Complexes]] = [(_at_the_end, np.append(1.0, -creeping))]
         if not self.deal.drift:
             kinds.append((_on_the_way, np.append(0.0, operator.changes.sum(axis=1))))
@@ -237,7 +235,12 @@ class PassageSolver:
                 values[:, row] += heights[:, None] * (self.atoms.passed_by(close, time, places) @ weights)
             values[:, row] += transforms @ synthesis
             self.meter.spend(1e-4 + modes.size * (2e-7 + 1e-9 * values[:, row].size))
-        return values.real.astype(complex) if measure.real else values
+        return values.real.astype(complex) if real else values
+
+
+def _is_real(measure: Measure, recoveries: Recoveries) -> bool:
+    """Then the modes of negative frequency mirror the others."""
+    return not (measure.tilt.imag or measure.drift.imag or measure.growth.imag or recoveries.aversion.imag)
 
 
 def _band(line: Line) -> Band:

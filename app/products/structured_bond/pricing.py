@@ -135,9 +135,9 @@ def _indifferent(outlook: Outlook, count: int, target: float, gain: float, face:
         return 0.0
     low, high = 0.0, face
     while excess(high) < 0:
+        if high > 1e100 * face:  # Utility is bounded and the scores are too coarse; the doubts will say so.
+            return face
         low, high = high, 8 * high
-        if high > 1e200:
-            raise ArithmeticError("No price makes up for the tranche.")
     return float(brentq(excess, low, high, xtol=1e-15 * face, rtol=1e-15, maxiter=500, disp=False))
 
 

@@ -25,7 +25,7 @@ from app.numerics.arrays import Complexes, Floats
 from app.products.structured_bond.atoms import AtomSums
 from app.products.structured_bond.deal import Deal, Payouts
 from app.products.structured_bond.domain import LEFT_PAD, Domain, plan
-from app.products.structured_bond.far_claims import FarClaims
+from app.products.structured_bond.far_claims import FINE_ORDER, ROUGH_ORDER, FarClaims
 from app.products.structured_bond.jumps import ClaimRules
 from app.products.structured_bond.modes import Meter, Resolution, taper
 from app.products.structured_bond.passage import Measure, PassageSolver, Recoveries
@@ -66,7 +66,7 @@ class SurplusValuer:
     @cached_property
     def far_claims(self) -> tuple[FarClaims, ...]:
         """The rule to use and a rougher one to check it by, if there are far claims."""
-        orders = (8, 6) if self.domain.cutoff.far_rate else ()
+        orders = (FINE_ORDER, ROUGH_ORDER) if self.domain.cutoff.far_rate else ()
         return tuple(FarClaims.of(self.deal, self.utility, self.domain, self.sharpness, n) for n in orders)
 
     def outlook(
