@@ -1,15 +1,16 @@
 """Refuses a structured bond that cannot be priced, and estimates the work of one that can."""
 
-from math import log
+from math import floor, log, log10
 
 import numpy as np
 
 from app.numerics.arrays import Floats
-from app.products.product import Work
+from app.products.product import MOST_SURFACE_VALUES, Work
 from app.products.structured_bond.deal import Deal
 from app.products.structured_bond.domain import Domain, plan
 from app.products.structured_bond.request import StructuredBondRequest
 from app.products.structured_bond.utility import Sahara, SurplusUtility
+from app.products.structured_bond.work import Effort
 from app.risk.distribution import Distribution
 from app.risk.spec import Refusal
 from app.risk.utilities import ExponentialUtility, SaharaUtility, SumOfExponentialsUtility
@@ -37,7 +38,7 @@ def surplus_utility(request: StructuredBondRequest) -> SurplusUtility | None:
     return None
 
 
-def surplus_domain(deal: Deal, utility: SurplusUtility, tolerance: float) -> Domain:
+def _surplus_domain(deal: Deal, utility: SurplusUtility, tolerance: float) -> Domain:
     if domain := plan(deal, utility, tolerance, 0):
         return domain
     raise Refusal(
@@ -61,7 +62,40 @@ def assess(request: StructuredBondRequest) -> Work:
             f"More than {_MOST_JUMPS:.0e} large claims are expected; put the frequent ones into the drift "
             "and the volatility.",
         )
-    return Work(sum(nominal_seconds(request, deal)), 20.0)
+    effort = effort_of(request, deal, request.tolerance)
+    pricing = effort.pricing(request.tolerance)
+    if not pricing.fits:
+        pricing.require_fit("tolerance", _tolerance_that_fits(request, deal))
+    if not request.surfaces:
+        return pricing
+    if (values := effort.surface_values(request.surfaces)) > MOST_SURFACE_VALUES:
+        raise Refusal(
+            "surfaces",
+            f"The surfaces would hold {values:,} values, past the limit of {MOST_SURFACE_VALUES:,}; ask for "
+            "fewer points or times.",
+        )
+    drawing = effort.drawing(request.surfaces)
+    work = Work(pricing.seconds + drawing.seconds, pricing.megabytes + drawing.megabytes)
+    work.require_fit("surfaces", "ask for fewer points or times, or for no surfaces.")
+    return work
+
+
+def effort_of(request: StructuredBondRequest, deal: Deal, tolerance: float) -> Effort:
+    aversions, utility = aversions_of(request)[1], surplus_utility(request)
+    return Effort(
+        deal,
+        terms=aversions.size,
+        aversion=float(aversions.max(initial=0.0)),
+        over_surplus=not isinstance(request.utility, ExponentialUtility),
+        domain=_surplus_domain(deal, utility, tolerance) if utility else None,
+    )
+
+
+def _tolerance_that_fits(request: StructuredBondRequest, deal: Deal) -> str:
+    for exponent in range(floor(log10(request.tolerance)) + 1, 0):
+        if effort_of(request, deal, 10.0**exponent).pricing(10.0**exponent).fits:
+            return f"a tolerance of {10.0**exponent:g} would fit."
+    return "no tolerance would fit, so price fewer tranches or give jump_size a lower cap."
 
 
 def _require_a_live_bond(request: StructuredBondRequest) -> None:
@@ -108,10 +142,3 @@ def _require_finite_utility(request: StructuredBondRequest, law: Distribution) -
             f"E exp(risk_aversion × claim) is above 1e{_LARGEST_LOG_RATE / log(10):.0f}, so keeping the book "
             "costs more than any sum; lower risk_aversion, or give jump_size a lower cap.",
         )
-
-
-def nominal_seconds(request: StructuredBondRequest, deal: Deal) -> tuple[float, float]:
-    if utility := surplus_utility(request):
-        surplus_domain(deal, utility, request.tolerance)
-        return 1.5, 10.0 if request.surfaces else 0.0
-    return 0.02, 0.5 if request.surfaces else 0.0

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, log, sqrt
 
 import numpy as np
 from scipy import special
 
 from app.numerics.arrays import Floats, Integers
-from app.products.structured_bond.deal import ROUNDING, Deal
+from app.products.structured_bond.deal import ROUNDING, TIE, Deal
 
-_MOST_JUMPS = 4000
+_MOST_JUMPS, _MOST_LIKE_JUMPS = 4000, 30_000
 _MOST_PAIRS = 200_000
 _MOST_SUMS = 300_000
-_TIE = 100 * ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,10 @@ class AtomSums:
             expected = deal.term * float(np.exp(np.minimum(logs + tilt * atoms, 50)).sum())
             most = int(min(expected + 8 * sqrt(expected) + 16, top / atoms[0] + 1))
             if atoms.size == 1:
-                counts = np.arange(min(most, 10 * _MOST_SUMS) + 1)
-                return AtomSums(deal, counts * atoms[0], counts, counts * logs[0])
+                counts = np.arange(min(most, _MOST_LIKE_JUMPS) + 1)
+                if most > _MOST_LIKE_JUMPS:
+                    omitted = _heaviest_later(deal, counts[-1:] * logs, _MOST_LIKE_JUMPS, logs)
+                return AtomSums(deal, counts * atoms[0], counts, counts * logs[0], omitted)
             listed = 0
             while len(generations) <= most and generations[-1][0].size:
                 if len(generations) > _MOST_JUMPS or listed > _MOST_SUMS:
@@ -60,15 +62,10 @@ class AtomSums:
     def sizes(self) -> Floats:
         return self.claims * self.deal.passed
 
-    def passed_by(self, chosen: Integers, time: float, distances: Floats) -> Floats:
-        """1 where a distance is at or beyond the step of a chosen total. To reach the index is no trigger."""
-        steps = self.sizes[chosen] + self.deal.drift * time
-        return (steps <= distances[:, None] * (1 + _TIE)).astype(float)
-
     def _near(self, place: float, margin: float) -> Integers:
         return np.flatnonzero(np.abs(self.sizes - place) <= margin)
 
-    @property
+    @cached_property
     def on_a_kink(self) -> bool:
         """Whether the valuation lies exactly on a kink of the value."""
         deal = self.deal
@@ -76,7 +73,7 @@ class AtomSums:
         places = [deal.distance, deal.distance - deal.drift * deal.term]
         shifts = np.subtract.outer(deal.payouts.kinks, [0.0, *ends]).ravel()
         targets = np.add.outer(places, shifts).ravel()
-        margin = _TIE * max(map(abs, places))
+        margin = TIE * max(map(abs, places))
         found = np.searchsorted(self.sizes, targets + margin) > np.searchsorted(self.sizes, targets - margin)
         return deal.variance == 0 and bool(found.any())
 

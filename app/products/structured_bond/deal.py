@@ -19,6 +19,8 @@ from app.risk.laws import event_rate
 
 ROUNDING = 1e-13
 """Lengths that differ by less than this fraction are the same length."""
+TIE = 1e-11
+"""Claims within this fraction of the trigger distance only reach the index, which is no trigger."""
 
 
 @dataclass(frozen=True, eq=False)

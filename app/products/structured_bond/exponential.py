@@ -16,9 +16,10 @@ import numpy as np
 from scipy import special
 
 from app.numerics.arrays import Floats
-from app.products.structured_bond.deal import Deal, Payouts
+from app.products.structured_bond.deal import TIE, Deal, Payouts
+from app.products.structured_bond.generator import Measure, Recoveries
 from app.products.structured_bond.modes import Resolution
-from app.products.structured_bond.passage import Measure, PassageSolver, Recoveries
+from app.products.structured_bond.passage import PassageSolver
 
 _MAGNIFYING, MAGNIFYING_ON_A_SURFACE = 3.0, 8.0
 """Where η × face is above these, small probabilities need their relative accuracy."""
@@ -57,7 +58,7 @@ def chances(
     noise = resolution.noise + solver.atoms.blurred(resolution.bandwidth)
     logs, log_noise = np.log(np.clip(values[0], 0.0, 1.0)), log(noise)
     if deal.monotone:
-        logs[np.subtract.outer(drift * grid[0], grid[1] * (1 + 1e-11)) > 0] = -np.inf
+        logs[np.subtract.outer(drift * grid[0], grid[1] * (1 + TIE)) > 0] = -np.inf
     least, rare = (_MAGNIFYING, 0.02) if values[0].size == 1 else (MAGNIFYING_ON_A_SURFACE, 1e-5)
     if ceiling > least:
         rows, columns = np.nonzero(values[0] < rare)
@@ -72,7 +73,7 @@ def _brownian(deal: Deal, drift: float, times: Floats, distances: Floats) -> tup
     """Without jumps, by reflection: the log of survival, and the probability of a trigger."""
     travel = drift * times[:, None]
     if not deal.variance:
-        triggered = travel > distances * (1 + 1e-11)
+        triggered = travel > distances * (1 + TIE)
         return np.where(triggered, -np.inf, 0.0), triggered.astype(float)
     spread = np.sqrt(deal.variance * times[:, None])
     direct, mirror = (distances - travel) / spread, (distances + travel) / spread
@@ -108,8 +109,8 @@ def _rare_survival(
     deal, drift, tilt = solver.deal, measure.drift.real, measure.tilt.real
     claims, logs = solver.rules.rule()
     sizes, logs = claims * deal.passed, logs + tilt * claims
-    if deal.monotone and distance <= drift * time * (1 + 1e-11):
-        on_time = drift * time <= distance * (1 + 1e-11)
+    if deal.monotone and distance <= drift * time * (1 + TIE):
+        on_time = drift * time <= distance * (1 + TIE)
         return (-time * float(np.exp(logs).sum()) if on_time else -np.inf), 1.0
 
     def falls_short(discount: float) -> bool:

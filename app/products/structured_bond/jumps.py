@@ -75,15 +75,11 @@ class Bins:
     def of(sizes: Floats, weights: Complexes, band: Band, meter: Meter) -> "Bins":
         least, most = band
         width = kernels.BIN_PHASE / most
-        central, near = np.searchsorted(sizes, [width * 0.4999, kernels.DECAY / least])
+        near = int(sizes.searchsorted(kernels.DECAY / least))
         rows = int(min(near, kernels.DECAY / least / width + 2))
         places, moments = np.empty(rows), np.zeros((rows, 2, kernels.TERMS))
-        count = kernels.bin_moments(sizes[:near], weights[:near], width, places, moments)
-        meter.spend(2e-5 + 3e-8 * near)
-        # Many small jumps would cancel against their total rate, so their constant term is left out.
-        if central:
-            edge = weights[central : np.searchsorted(np.floor(sizes[:near] / width + 0.5), 1.0)].sum()
-            moments[0, :, 0] = edge.real, edge.imag
+        count, central = kernels.bin_moments(sizes[:near], weights[:near], width, places, moments)
+        meter.spend(2e-5 + 2e-8 * near)
         return Bins(width, places[:count], moments[:count], complex(weights[central:].sum()))
 
     @property

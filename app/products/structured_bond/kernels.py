@@ -18,12 +18,20 @@ DECAY = 33.0
 
 
 @reordering_kernel
-def bin_moments(sizes: Floats, weights: Complexes, width: float, places: Floats, moments: Floats) -> int:
-    """Fill the centres of the occupied bins, in widths, and the moments about them. Returns their number."""
-    count = 0
+def bin_moments(
+    sizes: Floats, weights: Complexes, width: float, places: Floats, moments: Floats
+) -> tuple[int, int]:
+    """Fill the centres of the occupied bins, in widths, and the moments about them.
+
+    Many small jumps would cancel against their total rate, so the weight of the bin at 0 is left out.
+    Returns the number of bins, and of sizes in that one.
+    """
+    count = central = 0
     for node in range(sizes.size):
         offset = sizes[node] / width
         place = np.floor(offset + 0.5)
+        if place == 0:
+            central += 1
         if count == 0 or place != places[count - 1]:
             places[count] = place
             count += 1
@@ -34,7 +42,9 @@ def bin_moments(sizes: Floats, weights: Complexes, width: float, places: Floats,
             moments[count - 1, 1, term] += imaginary
             real *= offset
             imaginary *= offset
-    return count
+    if central:
+        moments[0, 0, 0] = moments[0, 1, 0] = 0.0
+    return count, central
 
 
 @reordering_kernel
@@ -68,6 +78,40 @@ def binned_sums(
     """Σ weight × exp(−s·size) for each mode s."""
     for mode in range(modes.size):
         sums[mode] = _binned_sum(modes[mode], width, places, moments, scratch)
+
+
+@kernel
+def assemble(
+    modes: Complexes,
+    tails: Complexes,
+    variance: float,
+    drift: complex,
+    discount: float,
+    at_kinks: Complexes,
+    changes: Complexes,
+    rates: Complexes,
+    slopes: Floats,
+    terms: Complexes,
+) -> None:
+    """Fill the symbol, the transform of the initial value, and the source of each recovery g.
+
+    `tails` holds the jump integral of the sizes beyond each kink. Between kinks g′ = −rate·g − slope, so
+    the source's transform follows from them by parts.
+    """
+    last = tails.shape[0] - 1
+    for mode in range(modes.size):
+        s = modes[mode]
+        inverse = 1 / s
+        terms[0, mode] = s * (variance / 2 * s - drift) + tails[0, mode]
+        terms[1, mode] = 1 / (s + discount)
+        for row in range(at_kinks.shape[0]):
+            total = -at_kinks[row, 0] * variance / 2 * s - at_kinks[row, last] * tails[last, mode] * inverse
+            for piece in range(last):
+                here, after = tails[piece, mode], tails[piece + 1, mode]
+                ends = at_kinks[row, piece + 1] * after - at_kinks[row, piece] * here
+                inside = changes[row, piece] + slopes[row, piece] * (after - here) * inverse
+                total += (ends + inside) / (s - rates[row, piece])
+            terms[2 + row, mode] = total
 
 
 @kernel

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from math import ceil, exp, log, pi
 
 import numpy as np
@@ -45,41 +44,32 @@ class Resolution:
         return 3 * exp(-self.damping) + 1e-12
 
 
-@dataclass(frozen=True, eq=False)
 class Line:
-    """Damped Fourier modes exp(s·x) that represent a function on (0, reach]."""
+    """Damped Fourier modes exp(s·x) that represent a function up to the last of some ascending points.
 
-    reach: float
-    resolution: Resolution
-    stretch: float = 1.0
-    """Lengthens the period, which keeps the modes of two lines from coinciding."""
+    A stretch lengthens the period, which keeps the modes of two lines from coinciding.
+    """
 
-    @property
-    def period(self) -> float:
-        return self.reach * self.stretch * max(3.0, self.resolution.damping / 6.5)
-
-    @property
-    def decay(self) -> float:
-        return self.resolution.damping / self.period
-
-    @property
-    def bandwidth(self) -> float:
-        return self.resolution.bandwidth / self.reach
-
-    @cached_property
-    def upper(self) -> Complexes:
+    def __init__(self, points: Floats, resolution: Resolution, stretch: float = 1.0) -> None:
+        reach = float(points[-1])
+        period, bandwidth = reach * stretch * max(3.0, resolution.damping / 6.5), resolution.bandwidth / reach
+        spacing = 2 * pi / period
+        self.points = points
+        self.decay = resolution.damping / period
+        self.upper: Complexes = self.decay + spacing * (1j * np.arange(ceil(bandwidth / spacing)) + 0.5j)
         """The modes of positive frequency."""
-        spacing = 2 * pi / self.period
-        frequencies = spacing * (np.arange(ceil(self.bandwidth / spacing)) + 0.5)
-        return np.asarray(self.decay + 1j * frequencies, complex)
-
-    @cached_property
-    def modes(self) -> Complexes:
-        return mirrored(self.upper)
-
-    def synthesis(self, modes: Complexes, points: Floats) -> Complexes:
+        self.band = self.decay, float(abs(self.upper[-1]))
+        self.modes = mirrored(self.upper)
+        self.synthesis = mirrored(
+            np.exp(points[:, None] * self.upper) * taper(self.upper / bandwidth) / period
+        )
         """The weights that turn a Laplace transform at the modes into values, one row a point."""
-        return np.exp(points[:, None] * modes) * (taper(modes / self.bandwidth) / self.period)
+
+    def half(self, real: bool) -> tuple[Complexes, Complexes]:
+        """The modes needed and their weights. For a real function, take the real part of the sum."""
+        return (
+            (self.upper, 2 * self.synthesis[:, self.upper.size :]) if real else (self.modes, self.synthesis)
+        )
 
 
 def mirrored(upper: Complexes) -> Complexes:

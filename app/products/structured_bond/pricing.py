@@ -12,7 +12,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import pairwise
-from math import log10
 from typing import Protocol
 
 import numpy as np
@@ -20,12 +19,13 @@ from scipy.optimize import brentq
 
 from app.numerics.arrays import Floats
 from app.products.structured_bond.exponential import chances
+from app.products.structured_bond.generator import Recoveries
 from app.products.structured_bond.modes import Resolution
-from app.products.structured_bond.passage import PassageSolver, Recoveries
+from app.products.structured_bond.passage import PassageSolver
 from app.products.structured_bond.retention import Retention, best_retention
 from app.products.structured_bond.ripples import Ripples
 
-LAST_LEVEL = 18
+_LAST_LEVEL = 18
 _LAST_FALLING_LEVEL = 24
 _SAFETY = 3.0
 
@@ -70,8 +70,8 @@ class Prices:
     error: float
 
 
-def first_level(tolerance: float) -> int:
-    return min(max(round(-log10(tolerance) / 2) - 1, 1), 4)
+def _first_level(tolerance: float) -> int:
+    return 1 if tolerance > 1e-3 else 2 if tolerance > 1e-7 else 3
 
 
 def quote(
@@ -104,7 +104,12 @@ def quote(
         price = cost + min(max(_indifferent(whole, count + 1, best.score, gain + cost, face), 0.0), face)
         nearest = outlooks[min(outlooks, key=lambda share: abs(share - best.share))]
         both = np.add(nearest.doubts(count, gain), whole.doubts(count + 1, gain + price))
-        doubts[:, count] = both / _slope(whole, count + 1, gain + price, face)
+        slope = _slope(whole, count + 1, gain + price, face)
+        doubts[:, count] = both / slope
+        if count:  # An error in the earlier prices moves the surplus at which this one is found.
+            doubts[:, count] += min(abs(_slope(nearest, count, gain, face) / slope - 1), 1e6) * doubts[
+                :, :count
+            ].sum(1)
         doubts[0, count] += 4e-16 * (gain + price + abs(deal.margin) * deal.term)
         figures[:2, count] = price, cost
         retentions.append(best)
@@ -159,43 +164,35 @@ def refine(
     solver: PassageSolver, valuer: Valuer, ripples: list[Ripples], tolerance: float, seconds: float
 ) -> Prices:
     """Raise the resolution until the error is within the tolerance, or the nominal seconds are spent."""
-    deal, meter = solver.deal, solver.meter
-    faces = deal.payouts.faces
-    aims = tolerance * np.maximum(faces, deal.face / 100)
-    last_level = _LAST_FALLING_LEVEL if deal.monotone else LAST_LEVEL
-    resolution, search, on_a_kink = (
-        Resolution(first_level(tolerance), tolerance),
-        True,
-        solver.atoms.on_a_kink,
-    )
+    deal, meter, atoms = solver.deal, solver.meter, solver.atoms
+    aims = tolerance * np.maximum(deal.payouts.faces, deal.face / 100)
+    resolution = Resolution(_first_level(tolerance), tolerance)
+    finest = Resolution(_LAST_FALLING_LEVEL if deal.monotone else _LAST_LEVEL, tolerance)
     history: list[Floats] = []
-    guesses = None
+    guesses, search = None, True
     while True:
         before = meter.spent
         latest = quote(solver, valuer, resolution, guesses, search)
         guesses, cost = latest.retentions, meter.spent - before
+        if search:
+            searched = latest.figures
+        # The retentions are sought again once the prices have moved since they were found.
+        search = bool((np.abs(latest.figures - searched) > aims).any())
         coarse = (latest.surplus_doubts > aims / 2).any()
         if coarse and meter.spent + 8 * cost < seconds and (sharper := valuer.sharpened()):
-            valuer, history, search = sharper, [], bool((latest.surplus_doubts > 10 * aims).any())
-            searched = latest.figures
+            valuer, history, search = sharper, [], search or bool((latest.surplus_doubts > 10 * aims).any())
             continue
         history.append(latest.figures)
-        # The retentions are sought again once the prices have moved since they were found.
-        searched = latest.figures if search else searched
-        search = bool((np.abs(latest.figures - searched) > aims).any())
         if len(history) >= 3:
-            figures, errors = _best_of(history, aims, on_a_kink)
-            errors = errors + faces * max(
-                (each.unseen(resolution.bandwidth) for each in ripples), default=0.0
-            )
-            doubts = latest.doubts + latest.surplus_doubts
-            blurred = solver.atoms.blurred(resolution.bandwidth) > tolerance / 10
-            stuck = (
-                (errors <= np.maximum(doubts, aims / 2)).all() and (doubts > aims / 2).any() and not blurred
-            )
-            if (errors + doubts <= aims).all() or stuck:
+            figures, errors = _best_of(history, aims, atoms.on_a_kink)
+            unseen = max((each.unseen(resolution.bandwidth) for each in ripples), default=0.0)
+            errors, doubts = errors + unseen * deal.payouts.faces, latest.doubts + latest.surplus_doubts
+            if (errors + doubts <= aims).all():
                 break
-            if resolution.level >= last_level or meter.spent + 2.5 * cost > seconds:
+            clears_up = atoms.blurred(finest.bandwidth) < atoms.blurred(resolution.bandwidth) / 2
+            if (doubts > aims / 2).any() and (errors <= np.maximum(doubts, aims / 2)).all() and not clears_up:
+                break
+            if resolution == finest or meter.spent + 2.5 * cost > seconds:
                 errors = errors * _slowness(history, aims)
                 break
         resolution = Resolution(resolution.level + 1, tolerance)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from app.products.product import MOST_SECONDS, Progress, Solution
-from app.products.structured_bond.assess import aversions_of, nominal_seconds, surplus_domain, surplus_utility
+from app.products.structured_bond.assess import aversions_of, effort_of, surplus_utility
 from app.products.structured_bond.atoms import AtomSums
 from app.products.structured_bond.deal import Deal
 from app.products.structured_bond.exponential import ExponentialValuer
@@ -22,37 +22,34 @@ from app.products.structured_bond.result import (
 from app.products.structured_bond.ripples import ripples_of
 from app.products.structured_bond.surfaces import surface_distances, surfaces
 from app.products.structured_bond.surplus import SurplusValuer
+from app.products.structured_bond.work import Effort
 
 _LEAST_BUDGET = 15.0
+_BUDGET_OVER_ESTIMATE = 30.0
 
 
 def solve(request: StructuredBondRequest, progress: Progress) -> Solution[StructuredBondResult]:
     deal = Deal.of(request)
-    pricing, drawing = nominal_seconds(request, deal)
-    meter = Meter(progress, pricing + drawing)
-    solver, valuer = _solvers(request, deal, meter)
-    tilts = {0.0, float(aversions_of(request)[1].max(initial=0.0))}
-    ripples = [each for tilt in tilts for each in ripples_of(deal, tilt)]
-    prices = refine(
-        solver, valuer, ripples, request.tolerance, min(max(_LEAST_BUDGET, 6 * pricing), MOST_SECONDS)
-    )
+    effort = effort_of(request, deal, request.tolerance)
+    pricing = effort.pricing(request.tolerance).seconds
+    meter = Meter(progress, pricing + (effort.drawing(request.surfaces).seconds if request.surfaces else 0.0))
+    ripples = [each for tilt in {0.0, effort.aversion} for each in ripples_of(deal, tilt)]
+    budget = min(max(_LEAST_BUDGET, _BUDGET_OVER_ESTIMATE * pricing), MOST_SECONDS)
+    prices = refine(*_solvers(request, effort, meter), ripples, request.tolerance, budget)
     if not request.surfaces:
         return Solution(_result(request, deal, prices, []))
     widest = replace(deal, distance=float(surface_distances(deal, request.surfaces.points)[-1]))
-    drawn, warnings = surfaces(
-        request, request.surfaces, deal, _solvers(request, widest, meter)[1], prices, meter
-    )
+    _, valuer = _solvers(request, effort_of(request, widest, max(request.tolerance, 1e-5)), meter)
+    drawn, warnings = surfaces(request, request.surfaces, deal, valuer, prices, meter)
     return Solution(_result(request, deal, prices, warnings), drawn)
 
 
-def _solvers(request: StructuredBondRequest, deal: Deal, meter: Meter) -> tuple[PassageSolver, Valuer]:
-    weights, aversions = aversions_of(request)
-    tilt = float(aversions.max(initial=0.0))
+def _solvers(request: StructuredBondRequest, effort: Effort, meter: Meter) -> tuple[PassageSolver, Valuer]:
+    deal, tilt, utility = effort.deal, effort.aversion, surplus_utility(request)
     solver = PassageSolver(deal, ClaimRules(deal, tilt), AtomSums.of(deal, tilt), meter)
-    if not (utility := surplus_utility(request)):
-        return solver, ExponentialValuer.of(solver, weights, aversions, request.state.surplus)
-    domain = surplus_domain(deal, utility, request.tolerance)
-    return solver, SurplusValuer(deal, utility, domain, meter, request.tolerance)
+    if utility and effort.domain:
+        return solver, SurplusValuer(deal, utility, effort.domain, meter, request.tolerance)
+    return solver, ExponentialValuer.of(solver, *aversions_of(request), request.state.surplus)
 
 
 def _result(

@@ -115,16 +115,22 @@ def surfaces(
     resolution, faces = surface_resolution(request), deal.payouts.faces
     shape = (left.size, grid[1].size, offsets.size)
     present = np.broadcast_to(offsets, shape[1:])
-    reached, whole = np.zeros(shape) + offsets, valuer.outlook(1.0, (0,), resolution, grid).scores(0, gains)
+
+    def tabulated(retention: float, count: int) -> Floats:
+        outlook = valuer.outlook(retention, (count,), resolution, grid)
+        parts = meter.slices(gains.size, 1e-7 * shape[0] * shape[1])
+        return np.concatenate([outlook.scores(count, gains[part]) for part in parts], axis=-1)
+
+    reached, whole = np.zeros(shape) + offsets, tabulated(1.0, 0)
     made: list[Surface | None] = []
     mismatch = 0.0
     for count, tranche in enumerate(request.contract.tranches):
         retentions = _Retentions(prices.retentions[count])
         tables = np.empty((retentions.shares.size, *shape[:2], gains.size))
         for row, share in enumerate(retentions.shares[:-1]):
-            tables[row] = valuer.outlook(float(share), (count,), resolution, grid).scores(count, gains)
+            tables[row] = tabulated(float(share), count)
         tables[-1] = whole
-        whole = valuer.outlook(1.0, (count + 1,), resolution, grid).scores(count + 1, gains)
+        whole = tabulated(1.0, count + 1)
         price, retention, value, issued = np.empty((4, *shape))
         for time in range(left.size):
             before, after = _Table(gains, tables[:, time]), _Table(gains, whole[time])

@@ -26,9 +26,10 @@ from app.products.structured_bond.atoms import AtomSums
 from app.products.structured_bond.deal import Deal, Payouts
 from app.products.structured_bond.domain import LEFT_PAD, Domain, plan
 from app.products.structured_bond.far_claims import FINE_ORDER, ROUGH_ORDER, FarClaims
+from app.products.structured_bond.generator import Measure, Recoveries
 from app.products.structured_bond.jumps import ClaimRules
 from app.products.structured_bond.modes import Meter, Resolution, taper
-from app.products.structured_bond.passage import Measure, PassageSolver, Recoveries
+from app.products.structured_bond.passage import PassageSolver
 from app.products.structured_bond.utility import SurplusUtility
 
 _SHARPEST = 12
