@@ -179,6 +179,15 @@ def test_an_atom_smaller_than_the_step_does_not_fool_the_error():
     assert result.marginal_price == pytest.approx(exact, abs=result.price_error)
 
 
+def test_a_strike_just_above_the_least_loss_is_resolved():
+    pareto, digital = {"type": "pareto", "alpha": 1.14, "minimum": 4}, {"type": "digital", "strike": 4.01}
+    result = hedge(
+        poisson(pareto, 0.1), 1, digital, measure=PHYSICAL, insurer={"loss_limit": 4}, tolerance=1e-3
+    )
+    exact = 1 - np.exp(-0.1) * (1 + 0.1 * (1 - (4 / 4.01) ** 1.14))
+    assert result.option_price == pytest.approx(exact, abs=result.price_error)
+
+
 def test_the_insurers_own_measure_leaves_nothing_to_gain():
     result = hedge(poisson(GAMMA), measure=esscher(0.025))
     assert result.option_price == pytest.approx(result.marginal_price, abs=1e-10)

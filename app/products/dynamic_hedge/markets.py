@@ -129,7 +129,8 @@ def on_nodes(shape: PayoffShape, market: Market, grid: Grid, settled: int) -> Fl
     areas = (slopes[1] - slopes[0]) * grid.step * parts * (1 - parts) / 2
     inside = (cells >= 0) & (steeper < settled) & (steeper != grid.start)
     corrected = values - np.bincount(steeper[inside], areas[inside], values.size)
-    return np.clip(corrected, values.min(), values.max())
+    reached = np.append(values, shape.values[inside])
+    return np.clip(corrected, reached.min(), reached.max())
 
 
 @dataclass(frozen=True)

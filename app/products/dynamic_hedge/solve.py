@@ -38,6 +38,12 @@ def _extrapolated(passes: list[Floats], roughness: float) -> tuple[Floats, Float
     return best, np.maximum(least, roughness * unextrapolated)
 
 
+def _growing(passes: list[Floats], noise: Floats) -> bool:
+    """Changes that keep growing betray a feature beside a knot that the lattice has yet to resolve."""
+    first, second, third = np.abs(np.diff(passes[-4:], axis=0))
+    return bool(((third > second) & (second > first) & (third > noise))[:3].any())
+
+
 def _targets(plan: Plan, figures: Floats) -> Floats:
     """For the two prices and the hedge's value. The hedge's size is the most of: what one option can pay,
     what those held can pay, the insurer's loss at the last strike, and the hedge's own value."""
@@ -89,7 +95,10 @@ def _refine(plan: Plan, progress: Progress) -> tuple[Pass, Floats, Floats]:
             figures, errors = _extrapolated(passes, plan.roughness(len(passes) - 1, detail))
             fixed = detail_errors + 8 * latest.round_off
             enough = np.maximum(_targets(plan, figures) - fixed[:3], fixed[:3] / 2)
-            if (errors[:3] <= enough).all() or not affordable(plan, len(passes), detail, spent):
+            if growing := _growing(passes, 100 * latest.round_off):
+                errors = np.maximum(errors, 16 * np.abs(passes[-1] - passes[-2]))
+            settled = (errors[:3] <= enough).all() and not growing
+            if settled or not affordable(plan, len(passes), detail, spent):
                 return latest, figures, errors + fixed
 
 
