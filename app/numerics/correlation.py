@@ -12,7 +12,8 @@ from app.numerics.arrays import Complexes, Floats, Integers
 from app.numerics.jit import reordering_kernel
 
 _UNROLL = 8
-_MOST_DIRECT_TAPS = 200
+# What an FFT costs, in the multiplications of a direct sum: for each entry, and for each call.
+_FFT_ENTRY_COST, _FFT_CALL_COST = 80, 600_000
 _MOST_CANCELLATION = 1e6
 
 
@@ -41,7 +42,7 @@ class Correlator:
         self._weights = np.ascontiguousarray(np.append(kernels[:, taps], np.zeros((rows, filler)), axis=1))
         self._out = np.empty((rows, size))
         self._block = 0
-        if (1 - taps / (size - first)).sum() <= _MOST_DIRECT_TAPS:
+        if (1 - taps / (size - first)).sum() <= _FFT_ENTRY_COST + _FFT_CALL_COST / (size * (guarded or rows)):
             self._padded = np.zeros(size - first + width + 1)
             return
         block = self._block = 1 << int(np.log2(max(32, min(max(width / 3, 128), largest_block))))
@@ -54,33 +55,41 @@ class Correlator:
         self._windows = np.lib.stride_tricks.sliding_window_view(self._padded, 2 * block)[::block][:live]
         self._products = np.empty((rows, blocks, block + 1), complex)
 
-    def __call__(self, signal: Floats, edge: float, floor: float = 0.0) -> Floats:
-        """The correlation, in a buffer that the next call reuses.
+    def __call__(self, signal: Floats, edge: float, floor: float = 0.0, rows: int | None = None) -> Floats:
+        """The correlation with the first `rows` kernels, in a buffer that the next call reuses.
 
         Round-off in the guarded rows is kept small beside their own size plus `floor` × the signal.
         """
-        size, out, block = self._size, self._out, self._block
-        self._padded[: self._left] = signal[0]
-        self._padded[self._left : self._left + size] = signal
+        size, out, block = self._size, self._out[:rows], self._block
+        _place(signal, self._left, self._padded)
         direct = (self._padded, self._left + size, self._taps, self._weights, self._beyond, edge, out)
         if not block:
             _correlate(*direct, 0, size)
             return out
-        _multiply(fft.rfft(self._windows), self._spectra, self._products)
-        _assemble(fft.irfft(self._products, 2 * block), self._beyond, edge, out)
+        _multiply(fft.rfft(self._windows), self._spectra, self._products[:rows])
+        _assemble(fft.irfft(self._products[:rows], 2 * block), self._beyond, edge, out)
         if self._guarded:
-            for start in self._doubtful(floor * signal):
+            for start in self._doubtful(out[:: self._guarded] + floor * signal):
                 _correlate(*direct, start, min(start + block, size))
         return out
 
-    def _doubtful(self, floors: Floats) -> list[int]:
+    def _doubtful(self, scales: Floats) -> list[int]:
         """The starts of the blocks in which the FFT summed terms far larger than its result."""
         starts = np.arange(0, self._size, self._block)
         peaks = np.abs(self._padded).reshape(-1, self._block).max(axis=1)
         peaks = np.maximum(peaks[:-1], peaks[1:])
-        summed = np.array([np.correlate(peaks, sizes)[: starts.size] for sizes in self._part_sizes])
-        least = np.minimum.reduceat(self._out[:: self._guarded] + floors, starts, axis=1)
+        summed = np.array([np.correlate(peaks, sizes)[: starts.size] for sizes in self._part_sizes[: len(scales)]])
+        least = np.minimum.reduceat(scales, starts, axis=1)
         return starts[(summed / _MOST_CANCELLATION > least).any(axis=0)].tolist()
+
+
+@reordering_kernel
+def _place(signal: Floats, left: int, padded: Floats) -> None:
+    inside = padded[left:]
+    for i in range(left):
+        padded[i] = signal[0]
+    for i in range(signal.size):
+        inside[i] = signal[i]
 
 
 @reordering_kernel

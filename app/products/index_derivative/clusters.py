@@ -41,6 +41,7 @@ def compound(
     shares: Floats,
     size: int,
     negligible: Callable[[Floats], Floats],
+    tick: Callable[[], None],
 ) -> tuple[Floats, int]:
     """For each share ξ, the sum of `count` claims with masses claims[0] + ξ × claims[1]; and its first point.
 
@@ -50,7 +51,7 @@ def compound(
     """
     points = first + np.arange(claims.shape[1])
     tilts = _tilts(size, signed=first < 0, fine=float(negligible(np.array([size]))[0]) < -40)
-    log_totals = _log_totals(count, claims, points, shares, tilts)
+    log_totals = _log_totals(count, claims, points, shares, tilts, signed=first < 0)
     usable = np.isfinite(log_totals).any(axis=0)
     tilts, log_totals = tilts[usable], log_totals[:, usable]
 
@@ -71,12 +72,13 @@ def compound(
         beyond = np.minimum.accumulate(far[:, ::-1], axis=1)[:, ::-1] + tilts * (length - left)
         errors = np.maximum(noise, beyond)
         chosen = _cover(errors, tilts, samples, negligible(samples))
-        if len(chosen) == 1:
+        if len(chosen) == 1 and (beyond[:, chosen] < noise[:, chosen] + 3).all():
             break
 
     kept = np.arange(-left, length - left)
     masses, bounds = np.zeros((shares.size, length)), np.full((shares.size, length), np.inf)
     for tilt, log_total, error in zip(tilts[chosen], log_totals.T[chosen], errors.T[chosen], strict=True):
+        tick()
         rows = np.isfinite(log_total)
         spectra = fft.rfft(
             [np.bincount(points % length, _tilted(row, points, tilt), length) for row in claims]
@@ -100,7 +102,7 @@ def _tilts(size: int, *, signed: bool, fine: bool) -> Floats:
     """Candidates, per lattice step. Signed masses stand for a law only under a gentle tilt."""
     ratio = 1.06 if fine else 1.3
     gentlest = 0.5 / size
-    rising = gentlest * ratio ** np.arange(int(log((1.5 if signed else 60.0) / gentlest, ratio)) + 1)
+    rising = gentlest * ratio ** np.arange(int(log((3.0 if signed else 60.0) / gentlest, ratio)) + 1)
     return np.concatenate([-rising[rising < 1.5][::-3], [0.0], rising])
 
 
@@ -110,18 +112,20 @@ def _tilted(masses: Floats, points: np.ndarray, tilt: float | Floats) -> Floats:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _log_totals(count: Count, claims: Floats, points: np.ndarray, shares: Floats, tilts: Floats) -> Floats:
-    """The log of the sum's total mass, by share and tilt; infinite where it has none or is too large."""
+def _log_totals(count: Count, claims: Floats, points: np.ndarray, shares: Floats, tilts: Floats, *, signed: bool) -> Floats:
+    """The log of the largest modulus of the sum's transform, by share and tilt; infinite if too large.
+
+    For positive masses that is their total. Signed ones may peak at another frequency.
+    """
     taps = claims.any(axis=0)
     masses, points = claims[:, None, taps], points[taps]
+    waves = np.exp(1j * points[:, None] * np.linspace(0, np.pi, 13)) if signed else np.ones((points.size, 1))
     batches = np.array_split(tilts, min(tilts.size, 1 + tilts.size * points.size // 500_000))
-    moments = np.concatenate(
-        [_tilted(masses, points, batch[:, None]).sum(axis=2) for batch in batches], axis=1
-    )
-    totals = moments[0] + shares[:, None] * moments[1]
-    valid = (totals > 0) & (totals < min(count.radius, 1e100))
+    moments = np.concatenate([_tilted(masses, points, batch[:, None]) @ waves for batch in batches], axis=1)
+    totals = moments[0] + shares[:, None, None] * moments[1]
+    valid = (totals != 0) & (np.abs(totals) < min(count.radius, 1e100))
     logs = log_generating(count, np.where(valid, totals, 1.0)).real
-    return np.where(valid & (logs < 1e6), logs, np.inf)
+    return np.where(valid & (logs < 1e6), logs, np.inf).max(axis=2)
 
 
 def _cover(errors: Floats, tilts: Floats, distances: Floats, negligible: Floats) -> list[int]:

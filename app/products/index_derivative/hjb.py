@@ -15,6 +15,7 @@ sharply even when few claims remain, and a law of atoms alone needs no cells at 
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -24,7 +25,9 @@ from app.products.index_derivative.grid import Grid, Probes, offset, utility
 from app.products.index_derivative.jumps import ClaimLattice, Jumps
 from app.products.index_derivative.problem import Problem
 from app.products.index_derivative.shares import Shares
-from app.products.index_derivative.stepping import Breakdown, march
+from app.products.index_derivative.stepping import Breakdown, Stepper
+
+_STAGES_BETWEEN_REVIEWS = 48
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Timetable:
     steps: Integers
     """From each time to the next."""
     tableau: Floats
+    detrended_from: float
+    """The time left from which steps take out the growth of v."""
 
 
 class Equation:
@@ -43,22 +48,23 @@ class Equation:
     """
 
     def __init__(
-        self, problem: Problem, grid: Grid | None, probes: Probes, shares: Shares, sharp: bool
+        self, problem: Problem, grid: Grid | None, probes: Probes, shares: Shares, sharp: bool, tick: Callable[[], None]
     ) -> None:
         self.problem, self.grid, self.probes, self.shares, self.sharp = problem, grid, probes, shares, sharp
         self.offset = offset(problem)
         self.indices = probes.indices(problem.end)
         self.cells = grid.size if grid else 0
+        self.rows = shares.terms
         self.among_probes: Correlator | None = None
         self.by_atoms: Correlator | None = None
         if probes.chained:
             chain = ClaimLattice(problem, probes.step, self.indices.size, 2, atoms_only=True)
-            self.among_probes = chain.correlator(chain.events(shares), shares)
+            self.among_probes = chain.correlator(chain.events(shares, tick), shares)
         if grid:
             self.read = grid.reader(self.indices)
-            jumps = grid.lattice.events(shares)
+            jumps = grid.lattice.events(shares, tick)
             if probes.chained:
-                atoms = ClaimLattice(problem, grid.step, grid.size, 2, atoms_only=True).events(shares)
+                atoms = ClaimLattice(problem, grid.step, grid.size, 2, atoms_only=True).events(shares, tick)
                 self.by_atoms = grid.lattice.correlator(atoms, shares)
                 jumps = jumps.plus(atoms, -1.0)
             elif sharp and (idle := problem.book.idle_rate):
@@ -68,25 +74,30 @@ class Equation:
                 jumps = jumps.plus(stays, -1.0)
             self.by_density = grid.lattice.correlator(jumps, shares)
 
-    def _rates(self, values: Floats, edge: float, shares: Floats, rates: Floats, probing: bool) -> None:
-        cells, floor = self.cells, self.problem.book.event_rate
+    @property
+    def busy(self) -> float:
+        """The part of the share's panels in use. The rest are left out until a best share nears them."""
+        return self.rows / self.shares.disutility.size
+
+    def _rates(self, values: Floats, edge: float, shares: Floats, rates: Floats, probing: bool) -> bool:
+        cells, floor, choose = self.cells, self.problem.book.event_rate, self.shares.choose
         at_probes: Floats | None = None
         if cells:
-            jumps = self.by_density(values[:cells], edge, floor)
+            jumps = self.by_density(values[:cells], edge, floor, self.rows)
             if probing:
                 at_probes = self.read(jumps, positive=not self.offset)
             if self.by_atoms:
-                jumps += self.by_atoms(values[:cells], edge, floor)
-            self.shares.choose(jumps, values[:cells], self.offset, shares[:cells], rates[:cells])
+                jumps += self.by_atoms(values[:cells], edge, floor, self.rows)
+            if not choose(jumps, values[:cells], self.offset, shares, rates):
+                return False
         if self.among_probes:
-            jumps = self.among_probes(values[cells:], edge, floor)
+            jumps = self.among_probes(values[cells:], edge, floor, self.rows)
             at_probes = jumps if at_probes is None else at_probes + jumps
-        if at_probes is not None:
-            self.shares.choose(at_probes, values[cells:], self.offset, shares[cells:], rates[cells:])
+        return at_probes is None or choose(at_probes, values[cells:], self.offset, shares[cells:], rates[cells:])
 
     @np.errstate(over="ignore", invalid="ignore")
-    def solve(self, side: float, timetable: Timetable, tick: Callable[[], None]) -> tuple[Floats, Floats]:
-        """One side's prices and best shares, by time left and reported probe."""
+    def solve(self, side: float, timetable: Timetable, tick: Callable[[float], None]) -> tuple[Floats, Floats]:
+        """One side's prices and best shares, by time left and reported probe. `tick` is told `busy`."""
         problem, probes, cells = self.problem, self.probes, self.cells
         idle_share = self.shares.without_derivative[0]
         shape = (timetable.times_left.size, probes.count)
@@ -98,17 +109,25 @@ class Equation:
         shares, unused = np.full(values.size, idle_share), np.empty(values.size)
         moving = values if self.sharp else values[:cells]
 
-        def derive(stage: Floats, rates: Floats) -> None:
-            self._rates(stage, edge, shares, rates, self.sharp)
-            tick()
+        self.rows, stages = self.shares.terms, count(1)
 
+        def derive(stage: Floats, rates: Floats, probing: bool = self.sharp) -> None:
+            if self.rows > self.shares.terms and next(stages) % _STAGES_BETWEEN_REVIEWS == 0:
+                self.rows = self.shares.rows_up_to(float(shares[: moving.size].max()))
+            while not self._rates(stage, edge, shares, rates, probing):
+                self.rows += self.shares.terms
+            tick(self.busy)
+
+        stepper = Stepper(moving, derive, timetable.tableau, 0.0 - self.offset)
         for moment, time_left in enumerate(timetable.times_left):
             if moment:
-                interval, steps = time_left - timetable.times_left[moment - 1], timetable.steps[moment - 1]
-                march(moving, derive, timetable.tableau, interval, steps, 0.0 - self.offset)
+                earlier, steps = timetable.times_left[moment - 1], int(timetable.steps[moment - 1])
+                step = (time_left - earlier) / steps
+                for number in range(steps):
+                    stepper.advance(step, detrended=earlier + number * step > timetable.detrended_from)
             if not self.sharp:
                 values[cells:] = self.read(moving[None], positive=not self.offset)[0]
-            self._rates(values, edge, shares, unused, True)
+            derive(values, unused, probing=True)
             read = values[cells + reported]
             if not (read + self.offset > 0).all():
                 raise Breakdown

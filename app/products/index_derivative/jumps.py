@@ -1,5 +1,6 @@
 """The kernels λ·K_ξ on a lattice, as polynomials in the share (the paper's lemma 4.1)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, log
@@ -86,7 +87,7 @@ class ClaimLattice:
         first = 1 - self.order // 2
         return Jumps(spread(places, masses, self.order, first, reach + self.order), first)
 
-    def events(self, shares: Shares) -> Jumps:
+    def events(self, shares: Shares, tick: Callable[[], None]) -> Jumps:
         """The rates of the index's jumps, each weighted by E exp(η × the insurer's part of it)."""
         book, claim = self.problem.book, self.claim
         jumps = Jumps(book.claim_rate * shares.line(*claim.rows), claim.first)
@@ -97,7 +98,7 @@ class ClaimLattice:
             return jumps.plus(Jumps(shares.line(np.array([empty]), np.zeros(1)), 0), book.catastrophe_rate)
         last = self.size + self.order
         panels = [
-            compound(book.count, claim.rows, claim.first, row, last, self._negligible) for row in shares.nodes
+            compound(book.count, claim.rows, claim.first, row, last, self._negligible, tick) for row in shares.nodes
         ]
         width = max(masses.shape[1] for masses, _ in panels)
         rows = [np.pad(shares.fitted(masses), ((0, 0), (0, width - masses.shape[1]))) for masses, _ in panels]

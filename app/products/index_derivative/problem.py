@@ -11,8 +11,6 @@ from app.products.index_derivative.book import Book
 from app.products.index_derivative.request import IndexDerivativeRequest
 from app.risk.payoffs import PayoffShape
 
-SIDES = (1.0, -1.0)
-"""The buyer holds the payoff and the seller its negative."""
 _NEGLIGIBLE_LOG = 36.0
 
 

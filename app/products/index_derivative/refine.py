@@ -1,11 +1,11 @@
 """Refines a scheme until its measured error is within the tolerance, or its allowance of work is spent.
 
 The time step and the polynomial in the share are refined first, on the coarsest grid, and the grid after
-them. The two errors are measured apart, so that they cannot cancel and hide.
+them. Their errors are measured apart and added. Each side goes as far as it needs: with many units the
+seller's equation is much the harder.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from math import ceil, inf
 
 import numpy as np
@@ -14,14 +14,16 @@ from app.numerics.arrays import Floats
 from app.products.index_derivative.expectation import chance_of_tie, expected_payoff
 from app.products.index_derivative.grid import Grid
 from app.products.index_derivative.hjb import Equation
-from app.products.index_derivative.problem import SIDES
 from app.products.index_derivative.schemes import Scheme
 from app.products.index_derivative.shares import MOST_TERMS, Shares
 from app.products.index_derivative.stepping import Breakdown
 from app.products.product import MOST_MEGABYTES, Progress
 
+BUYER, SELLER = 1.0, -1.0
 _MOST_LEVELS = 24
-_MOST_BREAKDOWNS = 2
+_MOST_BREAKDOWNS = 3
+_MOST_KEPT_MEGABYTES = 30.0
+_MORE_STEPS = 1.5
 
 
 @dataclass
@@ -30,20 +32,21 @@ class Meter:
 
     progress: Progress
     expected: float
-    allowed: float
     spent: float = 0.0
 
     def spend(self, seconds: float) -> None:
         self.spent += seconds
         ratio = self.spent / self.expected
-        self.progress(0.8 * ratio if ratio < 1 else 1 - 0.2 / ratio)
+        self.progress(0.7 * ratio if ratio < 1 else 1 - 0.3 / ratio)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
+    """One side's figures, and the solve that they came from."""
+
     scheme: Scheme
     prices: Floats
-    """By side, time left and index, as are the shares."""
+    """By time left and index, as are the shares."""
     shares: Floats
     expected_payoff: float
     error: float
@@ -56,90 +59,103 @@ class Estimate:
         return max(prices, abs(self.expected_payoff - other.expected_payoff))
 
 
-def refine(schemes: list[Scheme], meter: Meter) -> Estimate | None:
-    """The first estimate within the tolerance, or else the best; None if no grid gave one."""
-    best, allowed = None, meter.allowed
+def refine(schemes: list[Scheme], meter: Meter, allowance: float) -> tuple[Estimate, Estimate] | None:
+    """The buyer's and the seller's, from the first scheme within the tolerance or else from the best."""
+    best, least = None, inf
     for number, scheme in enumerate(schemes, 1):
-        rest = [each.likely_seconds for each in schemes[number:] if each.likely_seconds < allowed / 2]
-        meter.allowed = allowed / 2 if rest else allowed
-        estimate = _Ladder(scheme, meter).climb()
-        if estimate and (best is None or estimate.error < best.error):
-            best = estimate
-        if best and best.error <= _aim(scheme):
+        left = allowance - meter.spent
+        if any(each.likely_seconds < left / 2 for each in schemes[number:]):
+            left /= 2
+        ladder, limit = _Ladder(scheme, meter), meter.spent + left
+        buyer = ladder.climb(BUYER, limit - left / 2)
+        seller = buyer and ladder.climb(SELLER, limit)
+        if buyer and seller and max(buyer.error, seller.error) < least:
+            best, least = (buyer, seller), max(buyer.error, seller.error)
+        if least <= ladder.aim + ladder.round_off:
             break
-    return best and replace(best, error=best.error + _round_off(best.scheme))
-
-
-def _round_off(scheme: Scheme) -> float:
-    """Prices are differences between values of the whole book, and inherit their last digits."""
-    problem, book = scheme.problem, scheme.problem.book
-    events = book.claims_per_year * problem.time_left
-    return 1e-15 * (book.largest_income * problem.time_left + (100 + 10 * events) * problem.payoff.largest)
-
-
-def _aim(scheme: Scheme) -> float:
-    return max(scheme.problem.tolerance - _round_off(scheme), _round_off(scheme))
+    return best
 
 
 class _Ladder:
     def __init__(self, scheme: Scheme, meter: Meter) -> None:
-        self.scheme, self.meter = scheme, meter
+        self.scheme, self.meter, self.side, self.limit = scheme, meter, BUYER, inf
+        problem, book = scheme.problem, scheme.problem.book
+        # Prices are differences between values of the whole book, and inherit their last digits.
+        digits = (100 + 10 * book.claims_per_year * problem.time_left) * problem.payoff.largest
+        self.round_off = 1e-15 * (book.largest_income * problem.time_left + digits)
+        self.aim = max(problem.tolerance - self.round_off, self.round_off)
         self.grids: dict[int, tuple[Grid | None, float]] = {}
-        self.shares: dict[int, Shares] = {}
+        self.equations: dict[tuple[int, int], Equation] = {}
+        self.busy = 1.0
+        """The part of the share's panels that this side has been seen to use."""
 
     def _affords(self, level: int, steps: int, terms: int) -> bool:
-        scheme, meter = self.scheme, self.meter
-        quick = meter.spent + scheme.seconds(level, steps, terms) <= meter.allowed
+        scheme = self.scheme
+        quick = self.meter.spent + self.busy * scheme.seconds(level, steps, terms) <= self.limit
         return quick and level < _MOST_LEVELS and scheme.megabytes(level, terms) < MOST_MEGABYTES / 2
 
-    def _solve(self, level: int, steps: int, terms: int) -> Estimate | None:
+    def _equation(self, level: int, terms: int) -> tuple[Equation, float]:
+        """With the expected payoff on its grid. Small ones are kept for the other side."""
         scheme, problem = self.scheme, self.scheme.problem
         if level not in self.grids:
             grid = scheme.grid(level)
-            self.grids = {level: (grid, expected_payoff(problem, grid, scheme.probes))}
+            self.grids[level] = grid, expected_payoff(problem, grid, scheme.probes)
         grid, expected = self.grids[level]
-        shares = self.shares.setdefault(terms, Shares(problem.book, terms))
+        equation = self.equations.get((level, terms))
+        if equation is None:
+            shares = Shares(problem.book, terms)
+            equation = Equation(problem, grid, scheme.probes, shares, scheme.sharp, lambda: self.meter.spend(0))
+            self.meter.spend(scheme.set_up_seconds(level, terms))
+            if scheme.megabytes(level, terms) < _MOST_KEPT_MEGABYTES:
+                self.equations[level, terms] = equation
+        return equation, expected
+
+    def _solve(self, level: int, steps: int, terms: int) -> Estimate | None:
+        scheme, spend = self.scheme, self.meter.spend
+        equation, expected = self._equation(level, terms)
         cost = scheme.stage_seconds(level, terms)
-        self.meter.spend(25 * cost)
-        equation = Equation(problem, grid, scheme.probes, shares, scheme.sharp)
-        self.meter.spend(25 * cost)
-        timetable, tick = scheme.timetable(steps), partial(self.meter.spend, cost)
         try:
-            prices, policies = zip(*(equation.solve(side, timetable, tick) for side in SIDES), strict=True)
+            prices, shares = equation.solve(self.side, scheme.timetable(steps), lambda busy: spend(busy * cost))
         except Breakdown:
             return None
-        return Estimate(scheme, np.array(prices), np.array(policies), expected, inf, level, steps, terms)
+        self.busy = equation.busy
+        return Estimate(scheme, prices, shares, expected, inf, level, steps, terms)
 
     def _in_time(self) -> Estimate | None:
         """A solve on the coarsest sound grid, with its error from the time step and the share."""
         scheme = self.scheme
         intervals, exact = scheme.sampling.times - 1, scheme.method == "exact_lattice"
-        aim, ahead = (_aim(scheme), 0) if exact else (_aim(scheme) / 2, 2)
+        aim, ahead = (self.aim, 0) if exact else (self.aim / 2, 2)
         level, steps, terms, breakdowns = 0, scheme.stable_steps(0), scheme.first_terms, 0
-        last = None
+        last, gaps = None, [inf, inf]
         while self._affords(level + (ahead if last and last.error < inf else 0), steps, terms):
             now = self._solve(level, steps, terms)
             if now is None:
-                breakdowns += 1
+                breakdowns, gaps = breakdowns + 1, [inf, inf]
                 if scheme.method == "high_order" and breakdowns > _MOST_BREAKDOWNS:
                     return None
-                level += not exact and breakdowns % 2 == 0
-            elif last:  # Long steps do not show their order yet, so no credit is taken for it.
-                earlier = last.error / 20 if last.error < inf else 0.0
-                now = replace(now, error=max(2 * now.gap(last), earlier))
-                stalled = now.error > last.error / 1.2 and now.error < 1e3 * _round_off(scheme)
+                level += not exact and (scheme.method == "high_order" or breakdowns % 2 == 0)
+            elif last:
+                gaps.append(now.gap(last))
+                now = replace(now, error=_time_error(*gaps[-3:]))
+                stalled = gaps[-2] / 1.2 < gaps[-1] < 1e3 * self.round_off
                 if now.error <= aim or stalled:
                     return now
             last = now
-            steps = intervals * ceil(1.5 * ceil(steps / intervals))
+            steps = max(intervals * ceil(_MORE_STEPS * ceil(steps / intervals)), scheme.stable_steps(level))
             terms = min(terms + 1, MOST_TERMS) if scheme.problem.book.count else terms
         return last if last and last.error < inf else None
 
-    def climb(self) -> Estimate | None:
+    def climb(self, side: float, limit: float) -> Estimate | None:
+        """One side's best estimate before the meter reaches the limit."""
+        self.side, self.limit, self.busy = side, limit, 1.0
+        best = self._in_time()
+        if best and self.scheme.method != "exact_lattice":
+            best = self._in_space(best)
+        return best and replace(best, error=best.error + self.round_off)
+
+    def _in_space(self, first: Estimate) -> Estimate | None:
         scheme = self.scheme
-        first = self._in_time()
-        if first is None or scheme.method == "exact_lattice":
-            return first
         last, best, level = first, None, first.level + 1
         rungs, gaps = [first] if scheme.method == "high_order" else [], []
         while self._affords(level, steps := max(first.steps, scheme.stable_steps(level)), first.terms):
@@ -147,25 +163,34 @@ class _Ladder:
             if now is None:
                 break
             rungs.append(now if scheme.method == "high_order" else _extrapolated(last, now))
-            last, level = now, level + 1
             gaps.append(rungs[-1].gap(rungs[-2] if len(rungs) > 1 else now))
-            error = self._grid_error(gaps)
+            error = self._grid_error(gaps, level)
             best = replace(rungs[-1], error=first.error + error)
-            if len(rungs) > 1 and error <= max(_aim(scheme) - first.error, _aim(scheme) / 2, first.error / 4):
+            if len(rungs) > 1 and error <= max(self.aim - first.error, self.aim / 2, first.error / 4):
                 break
+            last, level = now, level + 1
         return best
 
-    def _grid_error(self, gaps: list[float]) -> float:
-        """From the last change, unless it is smaller than any order of convergence explains."""
-        scheme, problem = self.scheme, self.scheme.problem
-        error = max(gaps[-1], gaps[-2] / 40 if len(gaps) > 1 else 0.0)
+    def _grid_error(self, gaps: list[float], level: int) -> float:
+        """From the last change and, since one alone may be small by chance, the change before it."""
+        scheme, problem, grid = self.scheme, self.scheme.problem, self.grids[level][0]
+        if scheme.method == "high_order":
+            error = max(1.5 * gaps[-1], gaps[-2] / 4) if len(gaps) > 1 else 4 * gaps[-1]
+        else:
+            error = max(gaps[-1], gaps[-2] / 40 if len(gaps) > 1 else 0.0)
         if problem.payoff.jump:
-            grid = next(iter(self.grids.values()))[0]
             if scheme.method == "high_order":  # Across a step it is of first order.
                 error *= 2.5
             elif grid and problem.book.claim.atoms.size and not scheme.probes.chained:
                 error += abs(problem.payoff.jump) * chance_of_tie(problem, grid)
         return error
+
+
+def _time_error(earliest: float, earlier: float, last: float) -> float:
+    """From the last three changes. Long steps do not show their order, so credit for it must be earned."""
+    if 4 * last < earlier < earliest / 4 < inf:
+        return max(last / 2, earlier / 16)
+    return max(2 * last, earlier / 10 if earlier < inf else 0.0)
 
 
 def _extrapolated(coarse: Estimate, fine: Estimate) -> Estimate:

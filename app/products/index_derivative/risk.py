@@ -15,7 +15,7 @@ from app.numerics.arrays import Floats
 from app.products.index_derivative.hjb import Equation
 from app.products.index_derivative.plan import Plan
 from app.products.index_derivative.problem import Problem, total_payoff
-from app.products.index_derivative.refine import Estimate
+from app.products.index_derivative.refine import BUYER, Estimate
 from app.products.index_derivative.request import IndexDerivativeRequest, IndexDerivativeRiskRequest
 from app.products.index_derivative.result import IndexDerivativeRisk, OutcomeLaw, TailRisk
 from app.products.index_derivative.schemes import Sampling
@@ -60,10 +60,10 @@ def _policy(estimate: Estimate, idle_share: float, progress: Progress) -> Policy
     scheme = replace(priced, sampling=sampling, probes=probes)
     timetable = scheme.timetable(estimate.steps)
     shares = Shares(problem.book, estimate.terms)
-    equation = Equation(problem, scheme.grid(estimate.level), probes, shares, priced.sharp)
-    stages = int(timetable.steps.sum()) * len(timetable.tableau)
+    equation = Equation(problem, scheme.grid(estimate.level), probes, shares, priced.sharp, lambda: progress(0.0))
+    stages = int(timetable.steps.sum()) * len(timetable.tableau) + sampling.times
     done = iter(range(stages))
-    policy = equation.solve(1.0, timetable, lambda: progress(next(done) / stages))[1]
+    policy = equation.solve(BUYER, timetable, lambda _: progress(next(done) / stages))[1]
     live = ceil(probes.live(problem.end) / probes.stride)
     table = np.vstack([policy[-2::-2, :live].T, np.full(_SLICES, idle_share)])
     return Policy(probes.step * probes.stride, table)

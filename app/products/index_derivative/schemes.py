@@ -19,6 +19,7 @@ _MOST_PERIODS = 4096
 _MOST_FIRST_CELLS = 4096
 _MANY_EVENTS = 14.0
 _WIDE_RANGE = 10.0
+_STEADY_RANGE = 40.0
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,9 @@ class Scheme:
         if self.method == "exact_lattice":
             return None
         step = self.first_step / self.ratio**level
+        knots = self.problem.payoff.knots
+        if self.method == "high_order" and knots.size > 2 and (width := knots[-1] - knots[-2]) > 8 * step:
+            step = width / round(width / step)  # A spread's two kinks keep their places in a cell.
         return Grid(self.problem, self.method, step, round(self.period / step) if self.period else 0)
 
     def stable_steps(self, level: int) -> int:
@@ -93,7 +97,10 @@ class Scheme:
         crowding = min(8.0, intervals, max(1.0, self.problem.log_range / _WIDE_RANGE))
         weights = np.maximum(1, crowding / np.arange(1, intervals + 1))
         counts = np.ceil(ceil(steps / intervals) * weights).astype(np.int64)
-        return Timetable(self.times_left, counts, CLASSICAL if self._has_cliffs else DORMAND_PRINCE)
+        tableau = CLASSICAL if self._has_cliffs else DORMAND_PRINCE
+        # Until claims have smoothed the kinks, growth varies too much from cell to cell to be taken out.
+        steady = self.problem.log_range > _STEADY_RANGE and self.method == "high_order"
+        return Timetable(self.times_left, counts, tableau, self.problem.time_left / 10 if steady else inf)
 
     @cached_property
     def first_terms(self) -> int:
@@ -114,13 +121,17 @@ class Scheme:
         """For one side and one stage of a time step."""
         points, rows = self._entries(level, terms)
         pieces = self._panels + self.problem.book.demand.slopes.size - 1
-        per_row = 3 + min(points / 200, 7 + self.problem.log_range / 20)
+        per_row = 2 + min(points / 40, 8 + min(self.problem.log_range / 5, 10))
         return 1.5e-5 + 1e-9 * points * (10 + pieces * (6 + terms) + rows * per_row)
 
+    def set_up_seconds(self, level: int, terms: int) -> float:
+        return 1e-3 * self._panels + 50 * self.stage_seconds(level, terms)
+
     def seconds(self, level: int, steps: int, terms: int) -> float:
+        """For one side."""
         timetable = self.timetable(min(steps, 10**15))
-        stages = 2 * (len(timetable.tableau) * float(timetable.steps.sum()) + self.sampling.times)
-        return 5e-4 * self._panels + (stages + 50) * self.stage_seconds(level, terms)
+        stages = len(timetable.tableau) * float(timetable.steps.sum()) + self.sampling.times
+        return self.set_up_seconds(level, terms) + stages * self.stage_seconds(level, terms)
 
     def megabytes(self, level: int, terms: int) -> float:
         points, rows = self._entries(level, terms)
@@ -128,15 +139,16 @@ class Scheme:
 
     @property
     def likely_level(self) -> int:
-        finest = 2 + (self.problem.accuracy < 1e-7)
-        return {"exact_lattice": 0, "high_order": 1, "finite_volume": finest}[self.method]
+        extra = (self.problem.accuracy < 1e-7) + (self.sampling.count > 1)
+        smooth = 1 + 2 * extra * self.sharp + (self.problem.log_range > _STEADY_RANGE)
+        return {"exact_lattice": 0, "high_order": smooth, "finite_volume": 2 + extra}[self.method]
 
     @cached_property
     def likely_seconds(self) -> float:
         """For the whole refinement."""
         needed = (6 + self.problem.log_range) * (1e-6 / self.problem.accuracy) ** 0.2
         steps = ceil(1.5 * max(self.stable_steps(0), needed))
-        return 2.5 * self.seconds(self.likely_level, steps, self.first_terms + 1)
+        return 4 * self.seconds(self.likely_level, steps, self.first_terms + 1)
 
 
 def schemes(problem: Problem, sampling: Sampling) -> list[Scheme]:
@@ -203,4 +215,6 @@ def _high_order(problem: Problem, sampling: Sampling, period: float | None) -> S
     step = min(deviation / 3.5 * (problem.accuracy / 1e-6) ** (1 / 8), deviation / 2, problem.span / 16)
     if not problem.payoff.jump:
         step = min(step, 0.5 / problem.steepness)
+    if problem.log_range > _STEADY_RANGE:  # Ripples must die out faster than v falls away under them.
+        step = min(step, sqrt(2 * book.claim_square / claim.mean / problem.steepness))
     return Scheme(problem, sampling, "high_order", sampling.probes(problem, None), step)

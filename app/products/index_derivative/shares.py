@@ -7,7 +7,6 @@ each piece where a panel meets a segment, and the least of the pieces' minima is
 
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import pairwise
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -79,6 +78,9 @@ class Shares:
         centres, halves = self._frames
         return centres[:, None] + halves[:, None] * _fit(self.terms)[0]
 
+    def rows_up_to(self, share: float) -> int:
+        return self.terms * (1 + int(np.searchsorted(self.edges[1:-1], share, side="right")))
+
     def fitted(self, values: Floats) -> Floats:
         """One panel's coefficients, from values at its nodes along the first axis."""
         _, to_series, to_powers = _fit(self.terms)
@@ -101,16 +103,21 @@ class Shares:
 
     @cached_property
     def pieces(self) -> Floats:
-        """For each: its ends, η × income's linear and square terms, its panel's frame and first row."""
+        """One row a piece.
+
+        Its ends; η × income's linear and square terms; its panel's centre, one over its half-width, and
+        first row; and η × the largest marginal income of any later piece.
+        """
         book, demand = self.book, self.book.demand
         weight = book.risk_aversion * book.fair_premium
         centres, halves = self._frames
-        rows = []
-        for low, high in pairwise(np.union1d(self.edges, demand.edges)):
-            segment, panel = demand.segment(high), np.searchsorted(self.edges[1:-1], high)
-            income = weight * (1 + demand.intercepts[segment]), weight * demand.slopes[segment]
-            rows.append((low, high, *income, centres[panel], 1 / halves[panel], panel * self.terms))
-        return np.array(rows)
+        cuts = np.union1d(self.edges, demand.edges)
+        segments, panels = demand.segment(cuts[1:]), np.searchsorted(self.edges[1:-1], cuts[1:])
+        linear, square = weight * (1 + demand.intercepts[segments]), weight * demand.slopes[segments]
+        margins = np.append((linear + 2 * square * cuts[:-1])[1:], -np.inf)
+        later = np.maximum.accumulate(margins[::-1])[::-1]
+        frames = centres[panels], 1 / halves[panels], panels * self.terms
+        return np.column_stack([cuts[:-1], cuts[1:], linear, square, *frames, later])
 
     @cached_property
     def without_derivative(self) -> tuple[float, float]:
@@ -120,13 +127,14 @@ class Shares:
             _minimise(flat, np.zeros(1), 1.0, self.disutility, self.pieces, self.terms, 0.0, 0.0, share, rate)
         return float(share[0]), -float(rate[0])
 
-    def choose(self, jumps: Floats, values: Floats, offset: float, shares: Floats, rates: Floats) -> None:
+    def choose(self, jumps: Floats, values: Floats, offset: float, shares: Floats, rates: Floats) -> bool:
         """Improve `shares` to the best, and set `rates` to the change of v = offset + values with time left.
 
-        `jumps` holds the rows of λ·K_ξ applied to `values`.
+        `jumps` holds λ·K_ξ applied to `values`, for the first panels. If a later one might hold a better
+        share, the answer is False and the rates are void.
         """
         decay, gain = self.book.event_rate, self.without_derivative[1]
-        _minimise(jumps, values, offset, self.disutility, self.pieces, self.terms, decay, gain, shares, rates)
+        return _minimise(jumps, values, offset, self.disutility, self.pieces, self.terms, decay, gain, shares, rates)
 
 
 @kernel
@@ -141,7 +149,7 @@ def _minimise(
     gain: float,
     shares: Floats,
     rates: Floats,
-) -> None:
+) -> bool:
     """Newton's method on each piece, kept in a bracket and started from the last best share."""
     for i in range(values.size):
         v = offset + values[i]
@@ -151,9 +159,11 @@ def _minimise(
             start, stop = pieces[piece, 0], pieces[piece, 1]
             linear, square = v * pieces[piece, 2], v * pieces[piece, 3]
             centre, stretch, row = pieces[piece, 4], pieces[piece, 5], int(pieces[piece, 6])
+            if row >= jumps.shape[0]:
+                return False
             low, high = -1.0, 2.0
             share = min(max(warm, start), stop)
-            cost = np.nan
+            cost = marginal = np.nan
             for _ in range(60):
                 t = (share - centre) * stretch
                 cost = slope = bend = 0.0
@@ -162,7 +172,8 @@ def _minimise(
                     slope = slope * t + cost
                     cost = cost * t + (jumps[term, i] + offset * disutility[term])
                 cost -= share * (linear + square * share)
-                slope = slope * stretch - linear - 2 * square * share
+                marginal = slope * stretch
+                slope = marginal - linear - 2 * square * share
                 bend = 2 * (bend * stretch * stretch - square)
                 if slope > 0:
                     high = share
@@ -179,4 +190,8 @@ def _minimise(
             if cost < least:
                 least = cost
                 shares[i] = share
+            # Claims only cost more at the margin from here on, so nothing later can pay for itself.
+            if share < stop and marginal >= v * pieces[piece, 7]:
+                break
         rates[i] = least - decay * values[i] + gain * v
+    return True

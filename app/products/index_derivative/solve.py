@@ -29,18 +29,18 @@ class Quotes:
     expected_payoff: float
     error: float
     estimate: Estimate | None = None
+    """The buyer's."""
 
 
 def _quotes(plan: Plan, idle_share: float, progress: Progress) -> Quotes:
     problem, sampling = plan.problem, plan.sampling
     low, high = problem.bounds
     allowed = min(max(_LEAST_ALLOWANCE, 10 * plan.likely_seconds), MOST_SECONDS / 2 + plan.likely_seconds / 2)
-    estimate = refine(plan.schemes, Meter(progress, plan.likely_seconds, allowed))
-    if estimate:
-        indices, expected = estimate.scheme.probes.reported, min(max(estimate.expected_payoff, low), high)
-        return Quotes(
-            indices, estimate.prices.clip(low, high), estimate.shares, expected, estimate.error, estimate
-        )
+    if sides := refine(plan.schemes, Meter(progress, plan.likely_seconds), allowed):
+        buyer, finest = sides[0], max(sides, key=lambda side: side.level)
+        prices, shares = np.clip([side.prices for side in sides], low, high), np.array([side.shares for side in sides])
+        expected, error = min(max(finest.expected_payoff, low), high), max(side.error for side in sides)
+        return Quotes(buyer.scheme.probes.reported, prices, shares, expected, error, buyer)
     # The payoff as it stands: exact if it is settled, and otherwise good only to its range.
     indices, shape = sampling.probes(problem, None).reported, (2, sampling.times, sampling.count)
     paid = problem.payoff(indices)
