@@ -78,7 +78,9 @@ class Correlator:
         starts = np.arange(0, self._size, self._block)
         peaks = np.abs(self._padded).reshape(-1, self._block).max(axis=1)
         peaks = np.maximum(peaks[:-1], peaks[1:])
-        summed = np.array([np.correlate(peaks, sizes)[: starts.size] for sizes in self._part_sizes[: len(scales)]])
+        summed = np.array(
+            [np.correlate(peaks, sizes)[: starts.size] for sizes in self._part_sizes[: len(scales)]]
+        )
         least = np.minimum.reduceat(scales, starts, axis=1)
         return starts[(summed / _MOST_CANCELLATION > least).any(axis=0)].tolist()
 

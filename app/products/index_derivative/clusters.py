@@ -112,7 +112,9 @@ def _tilted(masses: Floats, points: np.ndarray, tilt: float | Floats) -> Floats:
 
 
 @np.errstate(over="ignore", invalid="ignore")
-def _log_totals(count: Count, claims: Floats, points: np.ndarray, shares: Floats, tilts: Floats, *, signed: bool) -> Floats:
+def _log_totals(
+    count: Count, claims: Floats, points: np.ndarray, shares: Floats, tilts: Floats, *, signed: bool
+) -> Floats:
     """The log of the largest modulus of the sum's transform, by share and tilt; infinite if too large.
 
     For positive masses that is their total. Signed ones may peak at another frequency.

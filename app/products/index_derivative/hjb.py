@@ -13,7 +13,7 @@ density, which smooth, and one another through jumps by atoms. So a kink or a st
 sharply even when few claims remain, and a law of atoms alone needs no cells at all.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
@@ -39,6 +39,19 @@ class Timetable:
     tableau: Floats
     detrended_from: float
     """The time left from which steps take out the growth of v."""
+    halvings: int
+    """The first step is halved so often towards maturity, where v changes fastest."""
+
+    def strides(self, moment: int) -> Iterator[tuple[float, float]]:
+        """The start and the length of each step up to one of the times."""
+        cuts = np.linspace(self.times_left[moment - 1], self.times_left[moment], self.steps[moment - 1] + 1)
+        if moment == 1:
+            cuts = np.insert(cuts, 1, cuts[1] * 0.5 ** np.arange(self.halvings, 0, -1))
+        return zip(cuts[:-1].tolist(), np.diff(cuts).tolist(), strict=True)
+
+    @property
+    def stages(self) -> int:
+        return len(self.tableau) * (int(self.steps.sum()) + self.halvings) + self.times_left.size
 
 
 class Equation:
@@ -48,7 +61,13 @@ class Equation:
     """
 
     def __init__(
-        self, problem: Problem, grid: Grid | None, probes: Probes, shares: Shares, sharp: bool, tick: Callable[[], None]
+        self,
+        problem: Problem,
+        grid: Grid | None,
+        probes: Probes,
+        shares: Shares,
+        sharp: bool,
+        tick: Callable[[], None],
     ) -> None:
         self.problem, self.grid, self.probes, self.shares, self.sharp = problem, grid, probes, shares, sharp
         self.offset = offset(problem)
@@ -93,10 +112,14 @@ class Equation:
         if self.among_probes:
             jumps = self.among_probes(values[cells:], edge, floor, self.rows)
             at_probes = jumps if at_probes is None else at_probes + jumps
-        return at_probes is None or choose(at_probes, values[cells:], self.offset, shares[cells:], rates[cells:])
+        return at_probes is None or choose(
+            at_probes, values[cells:], self.offset, shares[cells:], rates[cells:]
+        )
 
     @np.errstate(over="ignore", invalid="ignore")
-    def solve(self, side: float, timetable: Timetable, tick: Callable[[float], None]) -> tuple[Floats, Floats]:
+    def solve(
+        self, side: float, timetable: Timetable, tick: Callable[[float], None]
+    ) -> tuple[Floats, Floats]:
         """One side's prices and best shares, by time left and reported probe. `tick` is told `busy`."""
         problem, probes, cells = self.problem, self.probes, self.cells
         idle_share = self.shares.without_derivative[0]
@@ -121,10 +144,8 @@ class Equation:
         stepper = Stepper(moving, derive, timetable.tableau, 0.0 - self.offset)
         for moment, time_left in enumerate(timetable.times_left):
             if moment:
-                earlier, steps = timetable.times_left[moment - 1], int(timetable.steps[moment - 1])
-                step = (time_left - earlier) / steps
-                for number in range(steps):
-                    stepper.advance(step, detrended=earlier + number * step > timetable.detrended_from)
+                for start, step in timetable.strides(moment):
+                    stepper.advance(step, detrended=start > timetable.detrended_from)
             if not self.sharp:
                 values[cells:] = self.read(moving[None], positive=not self.offset)[0]
             derive(values, unused, probing=True)

@@ -98,7 +98,8 @@ class ClaimLattice:
             return jumps.plus(Jumps(shares.line(np.array([empty]), np.zeros(1)), 0), book.catastrophe_rate)
         last = self.size + self.order
         panels = [
-            compound(book.count, claim.rows, claim.first, row, last, self._negligible, tick) for row in shares.nodes
+            compound(book.count, claim.rows, claim.first, row, last, self._negligible, tick)
+            for row in shares.nodes
         ]
         width = max(masses.shape[1] for masses, _ in panels)
         rows = [np.pad(shares.fitted(masses), ((0, 0), (0, width - masses.shape[1]))) for masses, _ in panels]

@@ -104,7 +104,9 @@ class _Ladder:
         equation = self.equations.get((level, terms))
         if equation is None:
             shares = Shares(problem.book, terms)
-            equation = Equation(problem, grid, scheme.probes, shares, scheme.sharp, lambda: self.meter.spend(0))
+            equation = Equation(
+                problem, grid, scheme.probes, shares, scheme.sharp, lambda: self.meter.spend(0)
+            )
             self.meter.spend(scheme.set_up_seconds(level, terms))
             if scheme.megabytes(level, terms) < _MOST_KEPT_MEGABYTES:
                 self.equations[level, terms] = equation
@@ -115,7 +117,9 @@ class _Ladder:
         equation, expected = self._equation(level, terms)
         cost = scheme.stage_seconds(level, terms)
         try:
-            prices, shares = equation.solve(self.side, scheme.timetable(steps), lambda busy: spend(busy * cost))
+            prices, shares = equation.solve(
+                self.side, scheme.timetable(steps), lambda busy: spend(busy * cost)
+            )
         except Breakdown:
             return None
         self.busy = equation.busy

@@ -60,10 +60,11 @@ def _policy(estimate: Estimate, idle_share: float, progress: Progress) -> Policy
     scheme = replace(priced, sampling=sampling, probes=probes)
     timetable = scheme.timetable(estimate.steps)
     shares = Shares(problem.book, estimate.terms)
-    equation = Equation(problem, scheme.grid(estimate.level), probes, shares, priced.sharp, lambda: progress(0.0))
-    stages = int(timetable.steps.sum()) * len(timetable.tableau) + sampling.times
-    done = iter(range(stages))
-    policy = equation.solve(BUYER, timetable, lambda _: progress(next(done) / stages))[1]
+    equation = Equation(
+        problem, scheme.grid(estimate.level), probes, shares, priced.sharp, lambda: progress(0.0)
+    )
+    done = iter(range(timetable.stages))
+    policy = equation.solve(BUYER, timetable, lambda _: progress(next(done) / timetable.stages))[1]
     live = ceil(probes.live(problem.end) / probes.stride)
     table = np.vstack([policy[-2::-2, :live].T, np.full(_SLICES, idle_share)])
     return Policy(probes.step * probes.stride, table)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, inf, pi, sqrt
+from math import ceil, inf, log2, pi, sqrt
 
 import numpy as np
 
@@ -100,7 +100,15 @@ class Scheme:
         tableau = CLASSICAL if self._has_cliffs else DORMAND_PRINCE
         # Until claims have smoothed the kinks, growth varies too much from cell to cell to be taken out.
         steady = self.problem.log_range > _STEADY_RANGE and self.method == "high_order"
-        return Timetable(self.times_left, counts, tableau, self.problem.time_left / 10 if steady else inf)
+        detrended_from = self.problem.time_left / 10 if steady else inf
+        abruptness = self.problem.growth(np.array(self.problem.book.claim.mean))
+        return Timetable(
+            self.times_left,
+            counts,
+            tableau,
+            detrended_from,
+            int(min(3 * log2(1 + 4 * abruptness) + abruptness, 14)),
+        )
 
     @cached_property
     def first_terms(self) -> int:
@@ -125,12 +133,12 @@ class Scheme:
         return 1.5e-5 + 1e-9 * points * (10 + pieces * (6 + terms) + rows * per_row)
 
     def set_up_seconds(self, level: int, terms: int) -> float:
-        return 1e-3 * self._panels + 50 * self.stage_seconds(level, terms)
+        points, rows = self._entries(level, terms)
+        return 1e-3 * self._panels + 1e-9 * points * (1500 + 500 * rows * bool(self.problem.book.count))
 
     def seconds(self, level: int, steps: int, terms: int) -> float:
         """For one side."""
-        timetable = self.timetable(min(steps, 10**15))
-        stages = len(timetable.tableau) * float(timetable.steps.sum()) + self.sampling.times
+        stages = self.timetable(min(steps, 10**14)).stages
         return self.set_up_seconds(level, terms) + stages * self.stage_seconds(level, terms)
 
     def megabytes(self, level: int, terms: int) -> float:

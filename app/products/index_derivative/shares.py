@@ -134,7 +134,9 @@ class Shares:
         share, the answer is False and the rates are void.
         """
         decay, gain = self.book.event_rate, self.without_derivative[1]
-        return _minimise(jumps, values, offset, self.disutility, self.pieces, self.terms, decay, gain, shares, rates)
+        return _minimise(
+            jumps, values, offset, self.disutility, self.pieces, self.terms, decay, gain, shares, rates
+        )
 
 
 @kernel

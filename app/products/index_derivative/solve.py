@@ -15,7 +15,7 @@ from app.products.index_derivative.risk import likely_risk_work, measure_risk
 from app.products.index_derivative.shares import MOST_TERMS, Shares
 from app.products.product import MOST_SECONDS, Axis, Progress, Solution, Surface, no_progress, stage
 
-_LEAST_ALLOWANCE = 20.0
+_LEAST_ALLOWANCE = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,10 @@ def _quotes(plan: Plan, idle_share: float, progress: Progress) -> Quotes:
     allowed = min(max(_LEAST_ALLOWANCE, 10 * plan.likely_seconds), MOST_SECONDS / 2 + plan.likely_seconds / 2)
     if sides := refine(plan.schemes, Meter(progress, plan.likely_seconds), allowed):
         buyer, finest = sides[0], max(sides, key=lambda side: side.level)
-        prices, shares = np.clip([side.prices for side in sides], low, high), np.array([side.shares for side in sides])
+        prices, shares = (
+            np.clip([side.prices for side in sides], low, high),
+            np.array([side.shares for side in sides]),
+        )
         expected, error = min(max(finest.expected_payoff, low), high), max(side.error for side in sides)
         return Quotes(buyer.scheme.probes.reported, prices, shares, expected, error, buyer)
     # The payoff as it stands: exact if it is settled, and otherwise good only to its range.

@@ -30,7 +30,9 @@ class Breakdown(ArithmeticError):
 class Stepper:
     """Advances values that stay above `floor`, in place. `derive(values, rates)` fills in the rates."""
 
-    def __init__(self, values: Floats, derive: Callable[[Floats, Floats], None], tableau: Floats, floor: float) -> None:
+    def __init__(
+        self, values: Floats, derive: Callable[[Floats, Floats], None], tableau: Floats, floor: float
+    ) -> None:
         self.values, self.derive, self.floor = values, derive, floor
         self.stage, self.rates = values.copy(), np.zeros((len(tableau), values.size))
         self.trends, self.factors = np.zeros(values.size), np.ones(values.size)
