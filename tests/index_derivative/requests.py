@@ -72,7 +72,10 @@ def random_request(seed, *, most_events=100.0, most_range=30.0):
         discrete(size * generator.exponential(size=5), [0.2] * 5),
         {
             "type": "mixture",
-            "components": [{"weight": 0.7, "law": smooth}, {"weight": 0.3, "law": {"type": "constant", "value": size}}],
+            "components": [
+                {"weight": 0.7, "law": smooth},
+                {"weight": 0.3, "law": {"type": "constant", "value": size}},
+            ],
         },
     )
     rate, cluster = between(0.05, most_events), between(1, 30)
@@ -89,7 +92,8 @@ def random_request(seed, *, most_events=100.0, most_range=30.0):
         "claims_per_catastrophe": count,
         "claim_size": law,
         "demand": pick(
-            {"type": "linear", "max_loading": between(0.02, 5)}, table(*np.column_stack([loadings, shares]).tolist())
+            {"type": "linear", "max_loading": between(0.02, 5)},
+            table(*np.column_stack([loadings, shares]).tolist()),
         ),
         "fair_premium": pick(None, None, None, rate * size * between(0.1, 10)),
     }
@@ -103,7 +107,12 @@ def random_request(seed, *, most_events=100.0, most_range=30.0):
         ({"type": "future", "premium_volume": strike}, 2.0),
         ({"type": "piecewise_linear", "points": [[x, generator.uniform(-1, 1)] for x in knots]}, 1.0),
     )
-    aversion = pick(between(1e-14, 1e-3), between(0.01, 1), between(0.01, 1)) / (size * (1 + cluster * bool(catastrophes)))
+    aversion = pick(between(1e-14, 1e-3), between(0.01, 1), between(0.01, 1)) / (
+        size * (1 + cluster * bool(catastrophes))
+    )
     units = min(between(0.1, 10) * width, most_range / aversion) / largest
-    index, time = pick(0.0, 0.0, strike, strike * generator.uniform(0, 1.2)), pick(0, 0, generator.uniform(0, 1))
+    index, time = (
+        pick(0.0, 0.0, strike, strike * generator.uniform(0, 1.2)),
+        pick(0, 0, generator.uniform(0, 1)),
+    )
     return request(model, payoff, units=units, aversion=aversion, index=index, time=time)

@@ -108,7 +108,7 @@ class Book:
                 "with; lower the number of claims or the risk_aversion.",
             )
 
-    @property
+    @cached_property
     def event_rate(self) -> float:
         return self.claim_rate + self.catastrophe_rate
 

@@ -75,6 +75,27 @@ class Problem:
         """η × the payoff's range: v spans this many powers of e."""
         return self.book.risk_aversion * (self.bounds[1] - self.bounds[0])
 
+    @property
+    def _book_round_off(self) -> float:
+        """A price is a difference between two values of the whole book, and inherits their last digits."""
+        return 5e-16 * self.book.largest_income * self.time_left
+
+    @property
+    def _worth_of_adapting(self) -> float:
+        """Generously, what moving the share can add to a small position: it is of second order."""
+        return 10 * self.log_range * (self.bounds[1] - self.bounds[0])
+
+    @property
+    def is_marginal(self) -> bool:
+        """Whether the position is so small beside the book that the share is better left where it is."""
+        return self._worth_of_adapting < self._book_round_off and self.log_range < 1e-6
+
+    @property
+    def round_off(self) -> float:
+        """The error that no grid removes."""
+        digits = 1e-15 * (100 + 10 * self.book.claims_per_year * self.time_left) * self.payoff.largest
+        return digits + (self._worth_of_adapting if self.is_marginal else self._book_round_off)
+
     @cached_property
     def slopes(self) -> Floats:
         return np.diff(self.payoff.values) / np.diff(self.payoff.knots)

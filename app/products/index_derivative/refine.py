@@ -15,7 +15,7 @@ from app.products.index_derivative.expectation import chance_of_tie, expected_pa
 from app.products.index_derivative.grid import Grid
 from app.products.index_derivative.hjb import Equation
 from app.products.index_derivative.schemes import Scheme
-from app.products.index_derivative.shares import MOST_TERMS, Shares
+from app.products.index_derivative.shares import MOST_TERMS
 from app.products.index_derivative.stepping import Breakdown
 from app.products.product import MOST_MEGABYTES, Progress
 
@@ -24,6 +24,7 @@ _MOST_LEVELS = 24
 _MOST_BREAKDOWNS = 3
 _MOST_KEPT_MEGABYTES = 30.0
 _MORE_STEPS = 1.5
+_TELLING_SECONDS = 0.002
 
 
 @dataclass
@@ -33,11 +34,14 @@ class Meter:
     progress: Progress
     expected: float
     spent: float = 0.0
+    told: float = 0.0
 
     def spend(self, seconds: float) -> None:
+        """Spending nothing is a sign of life, and is always passed on."""
         self.spent += seconds
-        ratio = self.spent / self.expected
-        self.progress(0.7 * ratio if ratio < 1 else 1 - 0.3 / ratio)
+        if not seconds or self.spent >= self.told + _TELLING_SECONDS:
+            self.told, ratio = self.spent, self.spent / self.expected
+            self.progress(0.7 * ratio if ratio < 1 else 1 - 0.3 / ratio)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,11 +83,8 @@ def refine(schemes: list[Scheme], meter: Meter, allowance: float) -> tuple[Estim
 class _Ladder:
     def __init__(self, scheme: Scheme, meter: Meter) -> None:
         self.scheme, self.meter, self.side, self.limit = scheme, meter, BUYER, inf
-        problem, book = scheme.problem, scheme.problem.book
-        # Prices are differences between values of the whole book, and inherit their last digits.
-        digits = (100 + 10 * book.claims_per_year * problem.time_left) * problem.payoff.largest
-        self.round_off = 1e-15 * (book.largest_income * problem.time_left + digits)
-        self.aim = max(problem.tolerance - self.round_off, self.round_off)
+        self.round_off = scheme.problem.round_off
+        self.aim = max(scheme.problem.tolerance - self.round_off, self.round_off)
         self.grids: dict[int, tuple[Grid | None, float]] = {}
         self.equations: dict[tuple[int, int], Equation] = {}
         self.busy = 1.0
@@ -103,7 +104,7 @@ class _Ladder:
         grid, expected = self.grids[level]
         equation = self.equations.get((level, terms))
         if equation is None:
-            shares = Shares(problem.book, terms)
+            shares = scheme.shares(terms)
             equation = Equation(
                 problem, grid, scheme.probes, shares, scheme.sharp, lambda: self.meter.spend(0)
             )

@@ -19,7 +19,6 @@ from app.products.index_derivative.refine import BUYER, Estimate
 from app.products.index_derivative.request import IndexDerivativeRequest, IndexDerivativeRiskRequest
 from app.products.index_derivative.result import IndexDerivativeRisk, OutcomeLaw, TailRisk
 from app.products.index_derivative.schemes import Sampling
-from app.products.index_derivative.shares import Shares
 from app.products.index_derivative.simulation import Policy, Simulator
 from app.products.product import Axis, Progress, Surface, SurfaceGrid, Work, stage
 
@@ -42,9 +41,13 @@ def _path_limits(asked: IndexDerivativeRiskRequest, problem: Problem) -> tuple[i
     return fewest, max(fewest, min(_MOST_PATHS, int(_MOST_SECONDS / _path_seconds(problem))))
 
 
+def _likely_paths(asked: IndexDerivativeRiskRequest, problem: Problem) -> float:
+    fewest, most = _path_limits(asked, problem)
+    return min(max(0.1 / (1 - max(asked.levels)) / asked.tolerance**2, 1 / asked.tolerance**2, fewest), most)
+
+
 def likely_risk_work(asked: IndexDerivativeRiskRequest, prices: Plan) -> Work:
-    fewest, most = _path_limits(asked, prices.problem)
-    paths = min(max(0.2 / (1 - max(asked.levels)) / asked.tolerance**2, fewest), most)
+    paths = _likely_paths(asked, prices.problem)
     return Work(0.1 + prices.likely_seconds / 3 + paths * _path_seconds(prices.problem), 20 + 6e-5 * paths)
 
 
@@ -55,18 +58,19 @@ def _policy(estimate: Estimate, idle_share: float, progress: Progress) -> Policy
     spacing = max(
         problem.span / _POLICY_POINTS, period if period and priced.method == "exact_lattice" else 0.0
     )
-    sampling = Sampling(2 * _SLICES + 1, _POLICY_POINTS + 1, spacing)
+    slices = _SLICES * (4 if problem.book.demand.slopes.size > 1 else 1)  # With a table the share can jump.
+    sampling = Sampling(slices + 1, _POLICY_POINTS + 1, spacing)
     probes = sampling.probes(problem, period)
     scheme = replace(priced, sampling=sampling, probes=probes)
     timetable = scheme.timetable(estimate.steps)
-    shares = Shares(problem.book, estimate.terms)
+    shares = scheme.shares(estimate.terms)
     equation = Equation(
         problem, scheme.grid(estimate.level), probes, shares, priced.sharp, lambda: progress(0.0)
     )
     done = iter(range(timetable.stages))
     policy = equation.solve(BUYER, timetable, lambda _: progress(next(done) / timetable.stages))[1]
     live = ceil(probes.live(problem.end) / probes.stride)
-    table = np.vstack([policy[-2::-2, :live].T, np.full(_SLICES, idle_share)])
+    table = np.vstack([((policy[1:] + policy[:-1]) / 2)[::-1, :live].T, np.full(slices, idle_share)])
     return Policy(probes.step * probes.stride, table)
 
 
@@ -82,14 +86,15 @@ def measure_risk(
     asked = request.risk or IndexDerivativeRiskRequest()
     policy = Policy(1.0, np.full((2, 1), idle_share))
     if estimate and problem.time_left:
-        policy = _policy(estimate, idle_share, stage(progress, 0.0, 0.1))
+        policy = _policy(estimate, idle_share, stage(progress, 0.0, 0.15))
     simulator, payoff = Simulator(problem, policy, asked.seed), total_payoff(request)
     wanted, most = _path_limits(asked, problem)
     batch, batches, paths = ceil(_BATCH_SECONDS / _path_seconds(problem)), [], 0
-    done = 0.1
+    done = 0.15
     while True:
-        # The number of paths is known only after the first few, which take the smallest part of the bar.
-        start, first, share = done, paths, 0.85 * (1 - done) if paths else 0.05
+        # The number of paths is known only after the first few.
+        start, first = done, paths
+        share = 0.9 * (1 - done) * (1 if paths else wanted / _likely_paths(asked, problem))
         while paths < wanted:
             rises, managed, fixed = simulator.paths(min(batch, wanted - paths))
             gains = payoff((request.state.index + rises) * (1 + 1e-13)) - bid

@@ -11,7 +11,7 @@ from app.products.index_derivative.grid import Grid, Method, Probes
 from app.products.index_derivative.hjb import Timetable
 from app.products.index_derivative.lattice import common_step
 from app.products.index_derivative.problem import Problem
-from app.products.index_derivative.shares import panel_edges, terms_needed
+from app.products.index_derivative.shares import Shares, panel_edges, terms_needed
 from app.products.index_derivative.stepping import CLASSICAL, DORMAND_PRINCE
 
 _MOST_EXACT_POINTS = 1_000_000
@@ -115,6 +115,12 @@ class Scheme:
         problem, book = self.problem, self.problem.book
         felt = min(1.0, problem.log_range) * max(problem.time_left, 1e-9)
         return terms_needed(book, book.risk_aversion * problem.tolerance / (10 * felt))
+
+    def shares(self, terms: int) -> Shares:
+        problem, book = self.problem, self.problem.book
+        catastrophes = book.catastrophe_rate * problem.time_left
+        felt = problem.accuracy * min(1.0, problem.log_range) / (1 + catastrophes)
+        return Shares(book, terms, felt ** (1 / 3) / 10 if book.count else 1.0, problem.is_marginal)
 
     @cached_property
     def _panels(self) -> int:

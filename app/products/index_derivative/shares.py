@@ -60,6 +60,10 @@ class Shares:
 
     book: Book
     terms: int
+    last_move: float = 1e-5
+    """Newton's method ends with a step this small a part of a piece. The value is then right to its cube."""
+    held: bool = False
+    """Keeps the share where it is without the derivative. The equation is then linear in v − 1."""
 
     @cached_property
     def edges(self) -> Floats:
@@ -124,8 +128,18 @@ class Shares:
         """The best share, and η times the certainty equivalent that it earns a year (lemma 3.14)."""
         share, rate, flat = np.zeros(1), np.zeros(1), np.zeros((self.disutility.size, 1))
         for _ in range(3):
-            _minimise(flat, np.zeros(1), 1.0, self.disutility, self.pieces, self.terms, 0.0, 0.0, share, rate)
+            _minimise(
+                flat, np.zeros(1), 1.0, self.disutility, self.pieces, self.terms, 1e-5, 0.0, 0.0, share, rate
+            )
         return float(share[0]), -float(rate[0])
+
+    @cached_property
+    def _choices(self) -> Floats:
+        if not self.held:
+            return self.pieces
+        share = self.without_derivative[0]
+        piece = self.pieces[np.searchsorted(self.pieces[:-1, 1], share)]
+        return np.array([[share, share, *piece[2:]]])
 
     def choose(self, jumps: Floats, values: Floats, offset: float, shares: Floats, rates: Floats) -> bool:
         """Improve `shares` to the best, and set `rates` to the change of v = offset + values with time left.
@@ -133,9 +147,18 @@ class Shares:
         `jumps` holds λ·K_ξ applied to `values`, for the first panels. If a later one might hold a better
         share, the answer is False and the rates are void.
         """
-        decay, gain = self.book.event_rate, self.without_derivative[1]
         return _minimise(
-            jumps, values, offset, self.disutility, self.pieces, self.terms, decay, gain, shares, rates
+            jumps,
+            values,
+            0.0 if self.held else offset,
+            self.disutility,
+            self._choices,
+            self.terms,
+            self.last_move,
+            self.book.event_rate,
+            self.without_derivative[1],
+            shares,
+            rates,
         )
 
 
@@ -147,6 +170,7 @@ def _minimise(
     disutility: Floats,
     pieces: Floats,
     terms: int,
+    last_move: float,
     decay: float,
     gain: float,
     shares: Floats,
@@ -184,7 +208,7 @@ def _minimise(
                 aim = share - slope / bend if bend > 0 else (start if slope > 0 else stop)
                 aim = min(max(aim, start), stop)
                 move = aim - share
-                if abs(move) <= 2e-5 * (stop - start):
+                if abs(move) <= last_move * (stop - start):
                     cost += move * (slope + 0.5 * bend * move)
                     share = aim
                     break

@@ -39,7 +39,7 @@ class Stepper:
         self.stages = list(enumerate(zip(self.rates, tableau, tableau.sum(axis=1).tolist(), strict=True), 1))
 
     def advance(self, step: float, *, detrended: bool) -> None:
-        """If `detrended`, each value's present exponential growth is taken out, and only its change followed."""
+        """If `detrended`, each value's exponential growth is taken out, and only its change followed."""
         stage = self.stage
         for known, (rate, weights, elapsed) in self.stages:
             self.derive(stage, rate)
