@@ -108,6 +108,15 @@ def test_a_thin_occurrence_layer_is_lost_to_its_first_event(kind):
     require_within_claim(result, result.annual, np.array([weights[0] @ within, attaching, exhausting]))
 
 
+@pytest.mark.parametrize("shape", [5e-4, 0.01, 0.3])
+def test_the_error_is_owned_up_to_when_a_singular_maximum_is_the_exhaustion(shape):
+    # By symmetry two such losses reach the maximum half the time, and three do about 3/4 of the time.
+    table = EventTable(*np.array([[0.01], [0.5], [0.5 / np.sqrt(2 * shape + 1)], [1.0]]))
+    result = price(table, 0.5, 1)
+    exact = np.exp(-0.01) * (0.01**2 / 4 + 0.01**3 / 8)
+    assert result.annual.exhaustion_probability == pytest.approx(exact, abs=claimed_error(result) + 3e-8)
+
+
 def test_a_table_of_uniform_events_is_the_uniform_law():
     table = EventTable(*np.array([[1.0, 0.5], [3, 3], [np.sqrt(3)] * 2, [6, 6]]))
     result, law = price(table, 6, 12), price(poisson(1.5, "uniform", low=0, high=6), 6, 12, tolerance=1e-9)

@@ -34,7 +34,8 @@ def figures(profile: Profile, rules: Sequence[Rule] = ()) -> Floats:
 def measured_error(best: Floats, rival: Floats, coarsest: Floats) -> Floats:
     """From the last two changes. A slow fall is summed as a series, and a sudden one is not trusted."""
     last, before = np.abs(best - rival), np.abs(rival - coarsest)
-    series = 2 * last / np.maximum(before - last, last / 5 + 1e-300)
+    creeping = ((best > rival) == (rival > coarsest)) & (last < 1.01 * before)
+    series = 2 * last / np.maximum(before - last, last / np.where(creeping, 2000, 5) + 1e-300)
     return np.maximum(last * np.maximum(series, 2.0), before / 32) + ROUND_OFF
 
 
