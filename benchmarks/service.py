@@ -59,11 +59,20 @@ def _cached(cluster: Cluster) -> Row:
             server.wait()
     seconds, against = map(median, times.values())
     return {
-        "work": "Cached quote over HTTP",
+        "work": "Cached quote, repeated within a second",
         "seconds": seconds,
         "against": "bare FastAPI route",
         "against_seconds": against,
     }
+
+
+def _read_back(cluster: Cluster) -> Row:
+    """Each body is repeated only once, so every answer comes from the store."""
+    connection, bodies = _connect(cluster.url), [json.dumps(quick()).encode() for _ in range(200)]
+    for body in bodies:
+        _post(connection, STRUCTURED, body)
+    seconds = median(_timed(_post, connection, STRUCTURED, body) for body in bodies)
+    return {"work": "Cached quote, read from the store", "seconds": seconds}
 
 
 def _uncached(cluster: Cluster, kind: str, path: str, make: Callable[[], Any]) -> Row:
@@ -121,6 +130,7 @@ def measure() -> list[Row]:
     with Cluster(requests_per_second=1e6) as cluster:
         rows = [
             _cached(cluster),
+            _read_back(cluster),
             _uncached(cluster, "structured-bond", STRUCTURED, quick),
             _uncached(cluster, "coupon-bond", COUPON, closed_form),
             *_throughput(cluster),

@@ -13,6 +13,7 @@ from app import __version__
 from app.api import errors, openapi
 from app.api.access import Access
 from app.api.gate import Gate
+from app.api.repeats import Repeats
 from app.api.routes import dashboard, datasets, downloads, health, jobs, quotes
 from app.api.service import Service
 from app.settings import Settings
@@ -46,6 +47,7 @@ def create_app(settings: Settings) -> FastAPI:
     service = Service(settings)
     app = routed_app(lifespan=lambda _: service.running())
     app.state.service = service
+    app.add_middleware(Repeats, service=service, paths=set(quotes.REQUEST_TYPES))
     app.add_middleware(Gate, access=Access(settings), metrics=service.metrics)
     if settings.origins:
         app.add_middleware(

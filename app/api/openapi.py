@@ -22,7 +22,8 @@ Each number's unit is in its `x-unit`. Unknown fields, NaN and infinity are refu
 def document(app: FastAPI) -> dict[str, Any]:
     spec = get_openapi(title=app.title, version=app.version, description=_DESCRIPTION, routes=app.routes)
     _, bodies = models_json_schema(
-        [(model, "validation") for model in REQUEST_TYPES], ref_template="#/components/schemas/{model}"
+        [(model, "validation") for model in REQUEST_TYPES.values()],
+        ref_template="#/components/schemas/{model}",
     )
     schemas = spec["components"]["schemas"] | bodies["$defs"]
     spec["components"]["schemas"] = dict(sorted(schemas.items()))

@@ -28,8 +28,6 @@ class Service:
         self.datasets = Datasets(blocking_store)
         self.upkeep = Upkeep(blocking_store, settings)
         self.metrics = Metrics(self.upkeep)
-        self.known_bodies: dict[tuple[str, str, bytes], str] = {}
-        """The job id of recent request bodies by client and kind, so that a repeat skips validation."""
         self.large_bodies = anyio.CapacityLimiter(2)
         self.readers = anyio.CapacityLimiter(2)
 

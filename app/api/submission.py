@@ -19,7 +19,6 @@ from app.risk.validation import validate
 from app.store.records import JobRecord, Order
 
 _SMALL_BODY_BYTES = 8192
-_MOST_KNOWN_BODIES = 4096
 
 
 @dataclass(frozen=True)
@@ -35,33 +34,21 @@ async def submit(request: Request, kind: str, request_type: type[Spec], wait: fl
     body = b"".join(
         [chunk async for chunk in chunks_within(request, most_bytes, "upload long tables as datasets.")]
     )
-    small = len(body) <= _SMALL_BODY_BYTES
-
-    known_id = service.known_bodies.get((client, kind, body)) if small else None
-    if known_id and (job := await _reusable(service, client, known_id)):
-        return _answer(request, job, cached=True)
 
     def parse() -> tuple[Spec, Order]:
         parsed = validate(request_type, read_json(body))
         return parsed, Order.of(client, kind, parsed)
 
+    small = len(body) <= _SMALL_BODY_BYTES
     parsed, order = parse() if small else await run_sync(parse, limiter=service.large_bodies)
-    if small:
-        if len(service.known_bodies) >= _MOST_KNOWN_BODIES:
-            service.known_bodies.clear()
-        service.known_bodies[client, kind, body] = order.id
-    if not known_id and (job := await _reusable(service, client, order.id)):
+    job = await service.jobs.read(client=client, job_id=order.id)
+    if job and job.reusable:
         return _answer(request, job, cached=True)
 
     admitted = await run_sync(_admit, service, order, parsed)
     with service.events.watch(order.id) as watch:
         cached = await _record(service, order, admitted, request.scope["request_id"])
         return _answer(request, await service.ended_job(client, order.id, watch, wait), cached=cached)
-
-
-async def _reusable(service: Service, client: str, job_id: str) -> JobRecord | None:
-    job = await service.jobs.read(client=client, job_id=job_id)
-    return job if job and job.reusable else None
 
 
 def _admit(service: Service, order: Order, parsed: Any) -> _Admitted:
@@ -95,6 +82,8 @@ def _answer(request: Request, job: JobRecord, *, cached: bool) -> Response:
     metrics = caller(request)[0].metrics
     (metrics.cache_hits if cached else metrics.cache_misses).inc()
     request.scope["job_id"] = job.id
+    if job.reusable:
+        request.scope["reusable_job"] = job.id
     if job.ended:
         return json_response(job_fields(job, cached=cached))
     return json_response(job_fields(job), 202, {"Location": f"/v1/jobs/{job.id}", "Retry-After": "1"})

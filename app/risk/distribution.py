@@ -24,7 +24,7 @@ _quietly = np.errstate(divide="ignore", over="ignore", under="ignore")
 
 def _decay_edges(tilt: float) -> Floats:
     """Panels that follow exp(tilt·y) down, for a negative tilt."""
-    return np.arange(1, 200) * (2 / -tilt)
+    return np.linspace(2, 400, 200) / -tilt
 
 
 @dataclass(frozen=True)

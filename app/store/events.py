@@ -31,6 +31,8 @@ class Events:
         self._store = store
         self._watches: defaultdict[str, set[Watch]] = defaultdict(set)
         self.closing = False
+        self.subscription = 0
+        """Changes whenever the connection to the store is lost or made."""
 
     @contextmanager
     def watch(self, job_id: str, *, every_change: bool = False) -> Iterator[Watch]:
@@ -76,6 +78,7 @@ class Events:
                 silent = message is None
 
     def _wake_all(self) -> None:
+        self.subscription += 1
         for watches in self._watches.values():
             for watch in watches:
                 watch.changed.set()

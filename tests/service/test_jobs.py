@@ -40,9 +40,9 @@ def test_a_repeat_is_cached_however_it_is_spelled(service):
     hits = metric(service.http, "catprice_cache_hits_total")
     validated = service.http.get(first["links"]["request"]).json()
     assert validated["tolerance"] == 1e-6
-    for spelling in (request, dict(reversed(request.items())), validated):
+    for spelling in (request, request, dict(reversed(request.items())), validated):
         assert priced(service.http, STRUCTURED, spelling) == first | {"cached": True}
-    assert metric(service.http, "catprice_cache_hits_total") == hits + 3
+    assert metric(service.http, "catprice_cache_hits_total") == hits + 4
 
 
 def test_twins_share_one_solve(service):

@@ -38,7 +38,11 @@ def test_everything_survives_a_killed_store(cluster):
     surface = http.get(surface_url).json()
     open_jobs = [running(http, slow(1.5)), submit(http, OPTION, slow(1.5), wait=0)]
 
+    repeated = closed_form()
+    assert [priced(http, COUPON, repeated)["cached"] for _ in range(3)] == [False, True, True]
+
     cluster.store.kill()
+    eventually(lambda: http.post(COUPON, json=repeated).status_code == 503)
     for answer in (
         http.post(STRUCTURED, json=quick()),
         http.get("/v1/jobs"),
@@ -80,6 +84,7 @@ def test_a_job_expires_with_all_that_it_holds(cluster):
     http = cluster.client(url=cluster.start_api(job_ttl_seconds=2).listening_url())
     request = quick(surfaces={"points": 3, "times": 2})
     job = priced(http, STRUCTURED, request)
+    priced(http, STRUCTURED, request)
     eventually(lambda: http.get(job["links"]["self"]).status_code == 404)
     assert cluster.redis.keys(f"*{job['id']}*") == []
     assert job["id"] not in http.get("/v1/jobs").text

@@ -17,8 +17,8 @@ from app.risk.spec import Spec
 Wait = Annotated[float, Query(ge=0, le=60, description="Seconds to hold the answer for the job to end.")]
 
 router = APIRouter()
-REQUEST_TYPES: list[type[Spec]] = []
-"""The bodies, which the routes read themselves in order to apply the limits."""
+REQUEST_TYPES: dict[str, type[Spec]] = {}
+"""The body of each path, which the routes read themselves in order to apply the limits."""
 
 
 def _add_route(
@@ -41,7 +41,7 @@ def _add_route(
             "Retry-After": {"description": "Seconds to leave between polls.", "schema": {"type": "integer"}},
         },
     }
-    REQUEST_TYPES.append(request_type)
+    REQUEST_TYPES[path] = request_type
     router.add_api_route(
         path,
         post,
