@@ -244,8 +244,13 @@ class Plan:
         sharpest = np.max(np.abs(slopes[1] - slopes[0])[knots > -extent.below], initial=1e-100)
         sizes = [span / 16, market.typical_move(extent.top), np.ptp(extent.payoff.values) / sharpest or inf]
         limits, loss_slopes = bends(extent.loss, market)
-        if limits[-1] > -extent.below and extent.loss.largest and utility.type == "exponential":
-            sizes.append(1 / (utility.risk_aversion * loss_slopes.max() * self.exposure.largest_factor))
+        if limits[-1] > -extent.below and extent.loss.largest:  # Marginal utility must not leap in a step.
+            steepest = loss_slopes.max() * self.exposure.largest_factor
+            if utility.type == "exponential":
+                sizes.append(1 / (utility.risk_aversion * steepest))
+            else:
+                spare = self.exposure.wealth - self.exposure.largest_factor * self.exposure.limit
+                sizes.append(max(spare / (utility.relative_risk_aversion * steepest), span / 48))
         coarsest, grain = 2 * min(sizes), 0.0
         nodes = 64 if utility.type == "exponential" and extent.counts == 1 else 20
         kinks = knots[:-1] if self.payoff.final_slope else knots
