@@ -10,7 +10,6 @@ from app.risk.spec import Refusal
 from tests.coupon_bond.bonds import VASICEK, bond, constant, flat, wind_up
 
 SMALL_TREE = {"type": "tree", "rates": [[0.05], [0.06, 0.04]]}
-CONVERSION = {"shares": 1, "share_price": 90, "volatility": 0.2}
 
 
 def plain(periods=2, rule=None, catastrophe=None, rates=None, **terms):
@@ -28,7 +27,6 @@ def graded(*severities):
         ("contract.floating_spread", plain(coupon_rate=0.05, floating_spread=0.02)),
         ("contract.on_catastrophe.until_period", plain(rule={"type": "defer_principal", "until_period": 1})),
         ("contract.periods", plain(1001)),
-        ("contract.conversion", plain(rates=VASICEK, floating_spread=0.02, conversion=CONVERSION)),
         ("model.rates.rates", plain(rule={"type": "defer_principal", "until_period": 3}, rates=SMALL_TREE)),
         ("model.rates.rates.1", plain(rates={"type": "tree", "rates": [[0.05], [0.06]]})),
         ("model.rates.rate", plain(rates=flat(-0.6), period_length=2)),

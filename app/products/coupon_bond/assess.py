@@ -1,6 +1,7 @@
 """Refuses a coupon bond whose parts do not fit together, and estimates the work."""
 
 from app.products.coupon_bond.contract import CouponBondContract, WindUp
+from app.products.coupon_bond.last_interest import CELLS
 from app.products.coupon_bond.request import (
     CatastropheByNode,
     CatastropheByPeriod,
@@ -29,16 +30,10 @@ def assess(request: CouponBondRequest) -> Work:
         _require_each_node(catastrophe, rates)
     if isinstance(catastrophe, GradedCatastrophe):
         _require_payouts_wind_up(catastrophe, contract)
-    if contract.conversion and contract.floating_spread is not None and isinstance(rates, ShortRate):
-        raise Refusal(
-            "contract.conversion",
-            "Conversion against a floating coupon has no closed form under Vasicek or CIR rates; "
-            "use a tree or a curve, or a fixed coupon.",
-        )
     if _strikes(request) > _MOST_STRIKES:
         raise Refusal(
             "model.catastrophe.severities",
-            f"A convertible can take {_MOST_STRIKES} pairs of grade and last node; merge some grades.",
+            f"A convertible can take {_MOST_STRIKES} pairs of grade and last rate; merge some grades.",
         )
     work = _work(request)
     return CLOSED_FORM if work.seconds <= _CLOSED_FORM_SECONDS else work
@@ -82,6 +77,8 @@ def _strikes(request: CouponBondRequest) -> int:
     contract, rates = request.contract, request.model.rates
     if contract.conversion is None:
         return 0
+    if isinstance(rates, ShortRate):
+        return _grades(request) * CELLS
     return _grades(request) * (len(rates.rates[contract.periods - 1]) if isinstance(rates, RateTree) else 1)
 
 

@@ -19,6 +19,7 @@ from scipy.special import ndtr
 from app.numerics.arrays import Floats
 from app.products.coupon_bond.contract import CouponBondContract, LoseCoupon, WindUp
 from app.products.coupon_bond.hazard import Exposure, Hazard, NodeHazard
+from app.products.coupon_bond.last_interest import InterestLaw
 from app.products.coupon_bond.request import Catastrophe, GradedCatastrophe, SeverityGrade
 from app.products.coupon_bond.term_structure import TermStructure
 from app.products.coupon_bond.tree import Tree
@@ -78,6 +79,8 @@ class Bond:
     coupon: Coupon
     grades: Grades
     rates: TermStructure
+    last_interest: InterestLaw | None = None
+    """Of a convertible only."""
 
     @property
     def survives(self) -> bool:
@@ -149,15 +152,14 @@ class Bond:
 
     def _last_coupons(self, exposure: Exposure) -> tuple[Floats, Floats, Floats]:
         """What the last coupon can be, and the last period's `calm` and `hit` for each."""
-        tree, last = self.rates.dynamics, self.contract.periods - 1
-        calm, hit = exposure.calm[..., -1:], exposure.hit[..., -1:]
-        if not (self.coupon.floats and isinstance(tree, Tree)):
+        calm, hit, law = exposure.calm[..., -1:], exposure.hit[..., -1:], self.last_interest
+        if not self.coupon.floats:
             return self.promised_coupons()[-1:], calm, hit
-        coupons = self.coupon_due(tree.interest[last])
+        assert law is not None
+        coupons = self.coupon_due(law.interest)
         if exposure.by_last_node is not None:
             return coupons, exposure.by_last_node[0], exposure.by_last_node[1]
-        nodes = tree.state_prices[last] / tree.state_prices[last].sum()
-        return coupons, calm * nodes, hit * nodes
+        return coupons, calm * law.chances, hit * law.chances
 
     def _call(self, strikes: Floats) -> Floats:
         """Black's E max(value of the shares − strike, 0), under the forward measure of maturity."""

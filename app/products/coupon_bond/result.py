@@ -57,8 +57,7 @@ class CouponBondResult(NumericalResult):
     par_coupon: RateFigure | None
     """The fixed coupon rate at which the price is the face; null if there is none."""
     par_spread: RateFigure | None
-    """The floating spread at which the price is the face; null if there is none, and for a convertible
-    under Vasicek or CIR rates."""
+    """The floating spread at which the price is the face; null if there is none."""
     yield_to_maturity: RateFigure | None
     """The rate, compounded once a period, that discounts the promised coupons and principal to the price.
     Floating coupons are taken at forward rates. Null for a worthless bond."""

@@ -24,8 +24,12 @@ _SERIES = np.array([(-1) ** (n + 1) * (2 ** (n - 1) - 2) / factorial(n) for n in
 
 def log_discounts(model: ShortRate, times: Floats, short_rates: Floats) -> Floats:
     """log P, a row for each short rate and a column for each time to maturity."""
-    level, slope = _vasicek(model, times) if isinstance(model, VasicekRates) else _cir(model, times)
+    level, slope = level_and_slope(model, times)
     return level - short_rates[:, None] * slope
+
+
+def level_and_slope(model: ShortRate, times: Floats) -> tuple[Floats, Floats]:
+    return _vasicek(model, times) if isinstance(model, VasicekRates) else _cir(model, times)
 
 
 def likely_rates(model: ShortRate, times: Floats, deviations: Floats) -> Floats:

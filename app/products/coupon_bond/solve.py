@@ -1,12 +1,14 @@
 """Prices a coupon bond and gathers its figures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from app.products.coupon_bond.bond import Bond, Coupon, grades_of
 from app.products.coupon_bond.cover import collateralised_cover
 from app.products.coupon_bond.hazard import Hazard, NodeHazard, hazard_of
+from app.products.coupon_bond.last_interest import last_interest
 from app.products.coupon_bond.later import later_prices
 from app.products.coupon_bond.quotes import implied_probability, par_rate, yield_at
 from app.products.coupon_bond.request import CouponBondRequest, GradedCatastrophe
@@ -20,7 +22,10 @@ from app.products.product import Progress, Solution, Surface, stage
 
 def solve(request: CouponBondRequest, progress: Progress) -> Solution[CouponBondResult]:
     contract, market_price = request.contract, request.market_price
-    bond = _bond(request)
+    bond = upper_bond = _bond(request)
+    if contract.conversion is not None:
+        laws = last_interest(bond.rates, contract.periods)
+        bond, upper_bond = (replace(bond, last_interest=law) for law in laws)
     hazard = hazard_of(request.model.catastrophe, contract.periods)
     exposure = bond.exposure(hazard)
     progress(0.1)
@@ -33,14 +38,14 @@ def solve(request: CouponBondRequest, progress: Progress) -> Solution[CouponBond
     straight_price = float(bond.price(bond.exposure(Hazard(np.zeros(contract.periods)))))
     later = later_prices(bond, hazard, stage(progress, 0.1, 0.6))
     # On a tree the price has now been found twice, stepping forward and stepping back.
-    error = max(_round_off(bond), abs(float(later[0].prices[0]) - unconverted))
+    round_off = max(_round_off(bond), abs(float(later[0].prices[0]) - unconverted))
+    error = round_off + abs(float(upper_bond.conversion_value(exposure)) - conversion_value)
 
     warnings = list(_warnings(request, bond, error))
     par_coupon = par_rate(bond, exposure, floats=False)
     if par_coupon is None:
         warnings.append("No coupon makes this bond worth its face, so par_coupon is null.")
-    can_float = contract.conversion is None or not isinstance(bond.rates.dynamics, ShortRate)
-    par_spread = par_rate(bond, exposure, floats=True) if can_float else None
+    par_spread = par_rate(bond, exposure, floats=True)
     progress(0.7)
 
     promised = bond.promised_payments()
@@ -50,7 +55,7 @@ def solve(request: CouponBondRequest, progress: Progress) -> Solution[CouponBond
     )
     implied = None
     if market_price is not None:
-        implied, notes = implied_probability(bond, market_price, error)
+        implied, notes = implied_probability(bond, market_price, round_off)
         warnings += notes
     trigger_probability, forward_trigger_probability = _trigger_probabilities(bond, hazard)
     progress(0.8)
@@ -85,7 +90,7 @@ def solve(request: CouponBondRequest, progress: Progress) -> Solution[CouponBond
             price=price,
             straight_price=straight_price,
             capital=market_price or contract.face,
-            round_off=error,
+            round_off=round_off,
         ),
         error_estimate=error,
         converged=error <= request.tolerance * contract.face,
@@ -133,7 +138,7 @@ def _difference(first: float | None, second: float | None) -> float | None:
 def _warnings(request: CouponBondRequest, bond: Bond, error: float) -> Iterator[str]:
     contract, catastrophe = request.contract, request.model.catastrophe
     if error > request.tolerance * contract.face:
-        yield "Round-off in payments this large or this many is above the tolerance; see error_estimate."
+        yield "Round-off, or the sum over a convertible's last coupon, errs by more than the tolerance."
     if bond.promised_coupons().min() < -1e-12 * contract.face:
         yield "A floating coupon is negative at forward rates. It is not floored: the holder pays it."
     if (
