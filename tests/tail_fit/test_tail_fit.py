@@ -107,6 +107,7 @@ def test_above_a_threshold_the_laws_start_from_it():
     assert (best.type, best.location) == ("generalized_pareto", 100)
     assert (best.shape, best.scale) == approx((0.5, 100), rel=0.1)
     assert result.event_rate == approx((losses > 100).sum() / 100)
+    assert result.hill.event_rate == approx((losses > result.hill.threshold).sum() / 100)
 
 
 @pytest.mark.parametrize("dataset", ["table", {"id": "table"}, {"type": "dataset", "id": "table"}])

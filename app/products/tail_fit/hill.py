@@ -27,7 +27,8 @@ def default_order(sample: Sample) -> int:
 
 def hill_estimate(sample: Sample, order: int) -> HillEstimate:
     alpha = float(1 / _mean_log_excesses(sample)[order - 1])
-    threshold, shares = float(sample.losses[order]), sample.weights[:order] / sample.weights[:order].sum()
+    threshold, chance = float(sample.losses[order]), float(sample.weights[:order].sum())
+    shares = sample.weights[:order] / chance
     try:
         law = validate(ParetoLaw, {"type": "pareto", "alpha": alpha, "minimum": threshold})
     except Refusal:
@@ -41,6 +42,7 @@ def hill_estimate(sample: Sample, order: int) -> HillEstimate:
         observed_tail_mean=float(shares @ sample.losses[:order]),
         mean_new_record=float(sample.losses[0]) * alpha / (alpha - 1) if alpha > 1 else None,
         law=law,
+        event_rate=None if sample.event_rate is None else sample.event_rate * chance,
     )
 
 

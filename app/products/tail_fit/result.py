@@ -24,6 +24,8 @@ class HillEstimate(Spec):
     """The mean of the next loss to pass the largest so far; null if it is infinite."""
     law: ParetoLaw | None
     """The law of a loss above the threshold; null if alpha is outside what a request accepts."""
+    event_rate: RateFigure | None
+    """How often the losses used occur, if the dataset says: the rate to use with this law."""
 
 
 class HillPlot(Spec):
@@ -84,7 +86,7 @@ class TailFitResult(Result):
     maximum: MoneyFigure
     """The largest of them."""
     event_rate: RateFigure | None
-    """How often they occur, if the dataset says: the rate to use with a fitted law."""
+    """How often they occur, if the dataset says: the rate to use with a law in `fits`."""
     hill: HillEstimate
     """The tail index, and the mean new record."""
     fits: tuple[FittedLaw, ...]
