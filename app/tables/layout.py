@@ -1,5 +1,6 @@
 """Decides which column plays which role, and so what kind of table this is."""
 
+import re
 from dataclasses import dataclass
 
 from app.risk.spec import Refusal
@@ -7,7 +8,19 @@ from app.tables.grid import Grid
 from app.tables.header import Header
 from app.tables.numerals import looks_numeric
 from app.tables.options import Format, ReadOptions
-from app.tables.vocabulary import PERSPECTIVES, Meaning, fold, meaning, perspective_named
+from app.tables.vocabulary import (
+    LOOSEST,
+    PERHAPS_ANNUAL,
+    PERSPECTIVES,
+    TRIAL,
+    Meaning,
+    catalogue_named,
+    fold,
+    meaning,
+    mentions_deviation,
+    mentions_year,
+    perspective_named,
+)
 from app.tables.wording import listed, quoted
 
 SPREAD = ("independent", "correlated", "deviation", "maximum")
@@ -48,14 +61,12 @@ def lay_out(grid: Grid, header: Header, options: ReadOptions, notes: list[str]) 
     given = {role: _find(names, role, name) for role, name in options.columns.items()}
     if len(set(given.values())) < len(given):
         raise Refusal("loss_column", "One column is given two roles; give each role its own column.")
-    meanings = {at: found for at, name in enumerate(names) if (found := meaning(name))}
-    if "summaryid" in map(fold, names):  # the older Oasis tables
-        meanings |= {at: Meaning("sample_type") for at, name in enumerate(names) if fold(name) == "type"}
+    meanings = _meanings(grid, header)
     free = {at: found for at, found in meanings.items() if at not in given.values()}
     loss = given["loss"] if "loss" in given else _loss(grid, header, free, options, notes)
 
     # Deviations and maxima belong to one loss column: that of their perspective, or else the main one.
-    own = meanings.get(loss, Meaning("loss", 9))
+    own = meanings.get(loss, Meaning("loss", LOOSEST))
     is_main = not any(
         each.role == "loss"
         and not each.perspective
@@ -80,12 +91,56 @@ def lay_out(grid: Grid, header: Header, options: ReadOptions, notes: list[str]) 
     for role in used:
         if len(best.get(role, ())) > 1 and role not in DATE:
             raise _rivals(role, names, best[role])
+    if "year" in used and "year" not in given:
+        _require_one_year_a_trial(grid, header, used["year"], roles["year"])
+    if kind in EVENT_FORMATS and options.use != "mean" and not set(SPREAD[:3]) & set(used):
+        _require_no_deviation(names, used)
     layout = Layout(kind, names, used, [_label(names, at) for at in roles.get("part", [])])
     read = ", ".join(f"{_word(role)} from column {layout.label(role)}" for role in used if role not in DATE)
     notes.append(f"Read as {_TITLES[kind]}: {read}.")
     if unused := [quoted(name) for at, name in enumerate(names) if name and at not in used.values()]:
         notes.append(f"Columns left out: {listed(unused, most=30)}.")
     return layout
+
+
+def _meanings(grid: Grid, header: Header) -> dict[int, Meaning]:
+    names = header.names
+    meanings = {at: found for at, name in enumerate(names) if (found := meaning(name))}
+    if "summaryid" in map(fold, names):  # the older Oasis tables
+        meanings |= {at: Meaning("sample_type") for at, name in enumerate(names) if fold(name) == "type"}
+    # "Catalog" or "Event type" may hold anything, so only its cells tell that it marks the stochastic events.
+    for at, name in enumerate(names):
+        may_be = at not in meanings and re.search("cat|type|set|source|kind", fold(name))
+        if may_be and "stc" in map(catalogue_named, set(_cells(grid, header, at))):
+            meanings[at] = Meaning("catalogue", 1)
+    return meanings
+
+
+def _cells(grid: Grid, header: Header, column: int) -> list[str]:
+    """The first cells of a column."""
+    return [row[column].strip() for row in grid.head[header.row :] if column < len(row)]
+
+
+def _numbers(grid: Grid, header: Header, column: int) -> list[str]:
+    return [cell for cell in _cells(grid, header, column) if looks_numeric(cell)]
+
+
+def _require_one_year_a_trial(grid: Grid, header: Header, chosen: int, candidates: list[int]) -> None:
+    """A trial of five years must not pass for one year."""
+    if re.fullmatch(TRIAL, fold(header.names[chosen])):
+        others = [at for at in candidates if at != chosen and len(set(_numbers(grid, header, at))) > 1]
+        if others:
+            raise _rivals("year", header.names, sorted([chosen, *others]))
+
+
+def _require_no_deviation(names: list[str], used: dict[str, int]) -> None:
+    for at, name in enumerate(names):
+        if at not in used.values() and mentions_deviation(name):
+            raise Refusal(
+                "deviation_column",
+                f"The column {quoted(name)} may be a deviation of the loss; name the whole deviation with "
+                "`deviation_column`, or give `use=mean` to do without.",
+            )
 
 
 def _word(role: str) -> str:
@@ -152,9 +207,20 @@ def _loss(
         raise Refusal(
             "loss_column", f"No column is known as the loss; name it with `loss_column`. {_all(names)}"
         )
+    # A database has a column for every perspective, and leaves those that were not computed empty.
+    empty = [
+        at
+        for at, each in losses.items()
+        if each.perspective and {cell.lower() for cell in _cells(grid, header, at)} <= {"", "null"}
+    ]
+    if empty and any(each.perspective for at, each in losses.items() if at not in empty):
+        notes.append(f"Passed over {listed(quoted(names[at]) for at in empty)}, empty in the first rows.")
+        losses = {at: each for at, each in losses.items() if at not in empty}
     order = ["", *PERSPECTIVES]
     rank = {at: (each.rank > 1, order.index(each.perspective), each.rank) for at, each in losses.items()}
     first = [at for at in losses if rank[at] == min(rank.values())]
+    if losses[first[0]].rank == PERHAPS_ANNUAL:
+        first += [at for at, each in losses.items() if each.rank == LOOSEST]
     if len(first) > 1:
         raise _rivals("loss", names, first)
     if others := [quoted(names[at]) for at in losses if at != first[0]]:
@@ -177,6 +243,8 @@ def _format(grid: Grid, header: Header, columns: dict[str, int], options: ReadOp
             "`format` if this is one.",
         )
     if "year" in columns and is_yearly and not options.rate_column:
+        if "rate" in columns and "weight" not in columns and not options.year_column:
+            _require_equal_rates(grid, header, columns)
         if "sample" in columns:
             return "oasis_splt"
         if "sample_type" in columns:
@@ -193,7 +261,15 @@ def _format(grid: Grid, header: Header, columns: dict[str, int], options: ReadOp
     # An event table whose rate went unrecognised must not pass for equally likely losses.
     suspects = [at for at in range(len(names)) if at != columns["loss"] and _like_rates(grid, header, at)]
     suspects += [columns[role] for role in ("probability", "weight") if role in columns]
-    has_events = "event" in columns and "day" not in columns and folded["event"] not in ("id", "eventname")
+    has_events = (
+        "event" in columns
+        and "day" not in columns
+        and folded["event"] not in ("id", "eventname")
+        and any(re.search(r"\d", cell) for cell in _cells(grid, header, columns["event"]))
+    )
+    # Nor must a year table whose year went unrecognised.
+    if has_events:
+        suspects += [at for at, name in enumerate(names) if at != columns["loss"] and mentions_year(name)]
     if suspects or {*SPREAD[:3], "sample"} & set(columns) or (has_events and not options.years):
         hint = f" (perhaps {_label(names, suspects[0])})" if suspects else ""
         raise Refusal(
@@ -204,9 +280,19 @@ def _format(grid: Grid, header: Header, columns: dict[str, int], options: ReadOp
     return "loss_list"
 
 
+def _require_equal_rates(grid: Grid, header: Header, columns: dict[str, int]) -> None:
+    """Simulated years may carry one frequency throughout; an event table may date its events."""
+    if len(set(_numbers(grid, header, columns["rate"]))) > 1:
+        rate, year = (_label(header.names, columns[role]) for role in ("rate", "year"))
+        raise Refusal(
+            "format",
+            f"The table has both rates, in column {rate}, and years, in column {year}; leave out `years` to "
+            "price from the rates, or give `format=year_table` if the years are simulated.",
+        )
+
+
 def _like_rates(grid: Grid, header: Header, column: int) -> bool:
-    cells = [row[column].strip() for row in grid.head[header.row :] if column < len(row)]
-    numbers = [cell for cell in cells if looks_numeric(cell)]
+    numbers = _numbers(grid, header, column)
     small = [
         cell for cell in numbers if cell.startswith(("0.", "0,", ".")) or "e-" in cell.lower() or "%" in cell
     ]

@@ -10,7 +10,7 @@ from app.tables import numerals
 from app.tables.grid import Mask
 from app.tables.layout import SPREAD
 from app.tables.rows import Rows
-from app.tables.vocabulary import fold, perspective_named, scale_named
+from app.tables.vocabulary import catalogue_named, perspective_named, scale_named
 from app.tables.wording import counted, listed, quoted
 
 MOST_LABELS = 100_000
@@ -23,7 +23,7 @@ def select(rows: Rows) -> None:
             rows.notes.append(f"The column {rows.layout.label(role)} has no values, and is left out.")
             rows.forget(role)
     if "catalogue" in rows or options.catalogue:
-        _choose(rows, "catalogue", "catalogue", options.catalogue or "STC", _catalogue_named)
+        _choose(rows, "catalogue", "catalogue", options.catalogue or "STC", catalogue_named)
     if options.model_code:
         _choose(rows, "model", "model_code", options.model_code, str.upper)
     elif "model" in rows and len(models := rows.labels("model")[1]) > 1:
@@ -47,10 +47,6 @@ def select(rows: Rows) -> None:
 
 def adds_summaries(rows: Rows) -> bool:
     return "summary" in rows and (rows.options.summary_id or "").casefold() == "all"
-
-
-def _catalogue_named(text: str) -> str:
-    return "stc" if fold(text) == "stochastic" else fold(text)
 
 
 def _choose(rows: Rows, role: str, field: str, wanted: str | None, name: Callable[[str], str]) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from app.numerics.arrays import Integers
@@ -23,6 +24,8 @@ from app.tables.numerals import is_number, looks_numeric
 from app.tables.options import DELIMITERS, ReadOptions
 from app.tables.unpack import BLOCK
 from app.tables.wording import quoted
+
+_ACCOUNTING_ZERO = r"^ (?:[$€£¥] ?-  *|-   ?|-  *[€$£] )$"
 
 
 def open_text(path: Path, options: ReadOptions, scratch: Path, notes: list[str]) -> tuple["Text", Header]:
@@ -83,6 +86,13 @@ def _require_one_column(head: list[list[str]]) -> None:
             f"The file has no header, and {quoted(cells[0])} may be one number or two columns; give "
             "`decimal=comma` or `decimal=point` for one number, or add a row of column names.",
         )
+
+
+def _with_accounting_zeros(texts: Any) -> Any:
+    """Excel's accounting formats save 0 as a dash, padded on both sides. A bare dash stays missing."""
+    if not pc.any(pc.starts_with(texts, " ")).as_py():
+        return texts
+    return pc.replace_substring_regex(texts, _ACCOUNTING_ZERO, "0")
 
 
 class Text:
@@ -192,7 +202,7 @@ class Text:
             )
         except pa.ArrowInvalid:
             raise self._open_quote(self._first_lone_quote()) from None
-        return {int(name): Cells.of_text(table[name]) for name in names}
+        return {int(name): Cells.of_text(_with_accounting_zeros(table[name])) for name in names}
 
     def _require_closed_quotes(
         self, width: int, places: Integers, odd: dict[int, tuple[list[int], list[str]]]

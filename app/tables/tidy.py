@@ -27,8 +27,8 @@ _TOTAL = (
 # These may be a category as well, so they count only under the data.
 _STATISTIC = r"(?:average|mean|median|aal|count|m(?:ax|in)(?:imum)?|std ?dev)(?: (?:annual )?loss)?\W*"
 _REMARK = re.compile(
-    r"(?i)(#\s|//|```|\*|©|[-=_]{3}|\(\d+ rows?|end\b|eof\b"
-    r"|(sources?|notes?|generated|exported|created|printed)\b).*"
+    r"(?i)(#\s|//|```|\*|©|[-=_]{3}|\(\d+(?: rows?|$)|end\b|eof\b"
+    r"|(sources?|notes?|generated|exported|created|printed|completion)\b).*"
 )
 _UNIT = re.compile(rf"(?i)[(\[].*[a-z$€£¥].*[)\]]|(in )?({numerals.CURRENCY})\W*|units?|money|amount")
 

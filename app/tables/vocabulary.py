@@ -7,26 +7,30 @@ from dataclasses import dataclass
 from app.tables.numerals import CODES
 
 _SD = "(?:sd|sdev|std|stdev|stddev|stddeviation|standarddev|standarddeviation|sigma)"
+_INDEPENDENT = "(?:i|ind|indep|independent|uncorr|uncorrelated)"
+_CORRELATED = "(?:c|cor|corr|correlated)"
 _ID = "(?:id|sid|no|nr|num|number|key|code|index|ref|identifier)"
-_YEARLY = "(?:ann|annual|annualised|annualized|yearly)"
+TRIAL = f"(?:trial|iteration|simulation|sim){_ID}?"
+_YEARLY = "(?:ann|annual|annualised|annualized|yearly|jahrliche)"
 
 # For each role, patterns of folded names from the surest to the loosest.
 _NAMES: dict[str, tuple[str, ...]] = {
-    "independent": (f"{_SD}(?:i|ind|indep|independent)|(?:ind|indep|independent){_SD}",),
-    "correlated": (f"{_SD}(?:c|cor|corr|correlated)|(?:cor|corr|correlated){_SD}",),
+    "independent": (f"(?:loss)?(?:{_SD}{_INDEPENDENT}|{_INDEPENDENT}{_SD})",),
+    "correlated": (f"(?:loss)?(?:{_SD}{_CORRELATED}|{_CORRELATED}{_SD})",),
     "deviation": (f"(?:total)?(?:loss)?{_SD}(?:of)?(?:loss|total)?|standardabweichung|ecarttype",),
     "maximum": (
         "max(?:imum)?(?:possible)?loss|lossmax",
-        "exp(?:osure|osed)?val(?:ue)?",
+        "exp(?:osure|osed)?(?:val|value|amount)",
         "(?:total|max)?exposure|exp|max|maximum|tiv|tsi|(?:total)?(?:suminsured|insuredvalue)",
     ),
     "loss": (
-        "perspvalue|(?:event)?(?:mean)?loss(?:es)?(?:mean|amount|value)?|meaneventloss|perspectivevalue",
+        "perspvalue|(?:event)?(?:mean)?loss(?:es)?(?:mean|amount|value)?|meaneventloss"
+        "|(?:perspective|position)value",
         "(?:total|modell?ed|insured|ultimate|portfolio)(?:event)?loss(?:es)?",
         "mean|severity|damages?|claims?(?:amount|size)?|schaden(?:hohe|betrag)?|verlust|pertes?|sinistres?"
         "|perdidas?|perdita|danno|schade|損失額?|损失",
         "(?:expected|average|avg|annual|aggregate)(?:event)?loss(?:es)?",  # perhaps rate times loss
-        "amount|cost|value|size|montant|betrag",
+        "amount|incurred|cost|value|size|montant|betrag",
     ),
     "rate": (
         f"(?:mean)?(?:event)?{_YEARLY}?(?:event|occurrence|occ|arrival|poisson)?(?:rate|freq|frequency)"
@@ -43,7 +47,7 @@ _NAMES: dict[str, tuple[str, ...]] = {
     ),
     "year": (
         f"period{_ID}?",
-        f"(?:year|yr){_ID}|sim(?:ulation|ulated)?year|(?:trial|iteration|simulation){_ID}?",
+        f"(?:year|yr){_ID}|(?:sim|simulation|simulated|model|catalog|catalogue|stochastic)(?:year|yr)|{TRIAL}",
         "(?:event|loss|calendar|accident)?year|yr|jahr|annee|ano|anno",
     ),
     "weight": ("(?:period|year|trial)(?:weight|prob|probability)", "weight"),
@@ -75,14 +79,15 @@ _PATTERNS = [
     (role, rank, re.compile(names)) for role, each in _NAMES.items() for rank, names in enumerate(each)
 ]
 _AMOUNTS = ("loss", "independent", "correlated", "deviation", "maximum")
-_LOOSEST = 9
+PERHAPS_ANNUAL, LOOSEST = 3, 9
+"""The ranks of a loss called "expected" or "annual", and of any other name with "loss" in it."""
 _NOT_A_LOSS = re.compile(
-    f"^sd|sd$|std|dev|max|min|ratio|chance|prob|rate|date|name|type|cause|count|aal|cv|{_ID}$"
+    f"^sd|sd$|std|dev|max|min|ratio|chance|prob|rate|date|name|desc|type|cause|count|aal|cv|{_ID}$"
 )
 
 # In the order of preference, where a table has a column for each.
 PERSPECTIVES = {
-    "gross": "gross|gr|il",
+    "gross": "gross|gr|il|brutto|brute?s?",
     "net": "netofprecat|netprecat|precatnet|net|rl",
     "groundup": "groundup|gul|gu",
     "retained": "retained",
@@ -114,12 +119,13 @@ def meaning(name: str) -> Meaning | None:
     plain = fold(re.sub(r"\(.*?\)|\[.*?\]", "", name[:100]))
     if not any(map(str.isalpha, name[:100])):
         return None
+    plain = plain.removeprefix("sumof")  # as a pivot table names its columns
     spellings = dict.fromkeys([fold(name), _UNIT.sub("", fold(name)), plain, _UNIT.sub("", plain)])
     for spelling in spellings:
         if found := _exact(spelling) or _with_perspective(spelling):
             return found
     if "loss" in plain and len(name.split()) <= 4 and not _NOT_A_LOSS.search(plain):
-        return Meaning("loss", _LOOSEST)
+        return Meaning("loss", LOOSEST)
     return None
 
 
@@ -134,6 +140,23 @@ def _with_perspective(folded: str) -> Meaning | None:
             if found and found.role in _AMOUNTS:
                 return Meaning(found.role, found.rank, perspective)
     return None
+
+
+def mentions_deviation(name: str) -> bool:
+    return any(re.fullmatch(f"{_SD}[ic]?|deviation", word) for word in _words(name))
+
+
+def mentions_year(name: str) -> bool:
+    return re.search("year|yr|period|season|jahr|annee", fold(name)) is not None
+
+
+def _words(name: str) -> list[str]:
+    return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name[:100])]
+
+
+def catalogue_named(text: str) -> str:
+    """One spelling for `STC`, `STOC` and `Stochastic`."""
+    return "stc" if fold(text) in ("stoc", "stochastic") else fold(text)
 
 
 def perspective_named(text: str) -> str:
