@@ -85,7 +85,7 @@ class Bins:
     @property
     def seconds(self) -> float:
         """The cost of one mode."""
-        return 1.5e-7 + 1e-8 * self.places.size
+        return 1.5e-7 + 7e-9 * self.places.size
 
     def at(self, modes: Complexes, meter: Meter) -> Complexes:
         sums, scratch = np.empty(modes.size, complex), np.empty((2, kernels.TERMS))

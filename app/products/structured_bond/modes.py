@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from math import ceil, exp, log, pi
+from math import exp, log, pi
 
 import numpy as np
 
@@ -22,8 +22,18 @@ def taper(ratios: Complexes | Floats) -> Complexes:
 class Resolution:
     """How finely to solve. Each level has √2 times the bandwidth of the one before."""
 
-    level: int
+    level: float
     tolerance: float
+    time_lag: float = 0.0
+    """How many levels the modes of time are behind those of distance."""
+
+    @property
+    def in_time(self) -> "Resolution":
+        return Resolution(self.level - self.time_lag, self.tolerance)
+
+    def finer(self) -> "Resolution":
+        """The next level. Time, once it has been found smooth, is refined at a third of the pace."""
+        return Resolution(self.level + 1, self.tolerance, self.time_lag and self.time_lag + 2 / 3)
 
     @property
     def bandwidth(self) -> float:
@@ -56,7 +66,9 @@ class Line:
         spacing = 2 * pi / period
         self.points = points
         self.decay = resolution.damping / period
-        self.upper: Complexes = self.decay + spacing * (1j * np.arange(ceil(bandwidth / spacing)) + 0.5j)
+        self.upper = np.asarray(
+            self.decay + 1j * spacing * np.arange(0.5, bandwidth / spacing + 0.5), complex
+        )
         """The modes of positive frequency."""
         self.band = self.decay, float(abs(self.upper[-1]))
         self.modes = mirrored(self.upper)

@@ -52,7 +52,7 @@ class PassageSolver:
         values = np.empty((1 + recoveries.payouts.faces.size, times.size, distances.size), complex)
         real = _is_real(measure, recoveries)
         lines = self._lines(distances.tobytes(), resolution, 1.0)
-        clocks = [] if self.deal.monotone else self._lines(times.tobytes(), resolution, _TIME_STRETCH)
+        clocks = [] if self.deal.monotone else self._lines(times.tobytes(), resolution.in_time, _TIME_STRETCH)
         root_bands = [self._root_band(measure, clock) for _, clock in clocks]
         rule = self.rules.rule([*(line.band for _, line in lines), *root_bands])
         operator = Operator(self.deal, measure, recoveries, rule, self.meter)
@@ -108,7 +108,7 @@ class PassageSolver:
     def _roots(self, measure: Measure, levels: Complexes, bins: Bins, band: Band) -> Complexes:
         roots, scratch = np.empty(levels.size, complex), np.empty((2, kernels.TERMS))
         equation = self.deal.variance, complex(measure.drift), *band, bins.width, bins.places, bins.moments
-        for part in self.meter.slices(levels.size, 5 * bins.seconds):
+        for part in self.meter.slices(levels.size, 2 * bins.seconds):
             if kernels.growing_modes(levels[part] + bins.rest, *equation, scratch, roots[part]) < 0:
                 raise ArithmeticError("The boundary condition at the trigger could not be solved.")
         return roots

@@ -10,7 +10,7 @@ Its retention cost solves the same with J_n on the left.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -25,8 +25,8 @@ from app.products.structured_bond.passage import PassageSolver
 from app.products.structured_bond.retention import Retention, best_retention
 from app.products.structured_bond.ripples import Ripples
 
-_LAST_LEVEL = 18
-_LAST_FALLING_LEVEL = 24
+_LAST_LEVEL, _LAST_TIME_LEVEL = 24, 18
+_TIME_TRIALS = (8, 10, 12, 14)
 _SAFETY = 3.0
 
 
@@ -167,7 +167,7 @@ def refine(
     deal, meter, atoms = solver.deal, solver.meter, solver.atoms
     aims = tolerance * np.maximum(deal.payouts.faces, deal.face / 100)
     resolution = Resolution(_first_level(tolerance), tolerance)
-    finest = Resolution(_LAST_FALLING_LEVEL if deal.monotone else _LAST_LEVEL, tolerance)
+    finest = Resolution(_LAST_LEVEL, tolerance)
     history: list[Floats] = []
     guesses, search = None, True
     while True:
@@ -192,10 +192,18 @@ def refine(
             clears_up = atoms.blurred(finest.bandwidth) < atoms.blurred(resolution.bandwidth) / 2
             if (doubts > aims / 2).any() and (errors <= np.maximum(doubts, aims / 2)).all() and not clears_up:
                 break
-            if resolution == finest or meter.spent + 2.5 * cost > seconds:
+            last = _LAST_LEVEL if deal.monotone or resolution.time_lag else _LAST_TIME_LEVEL
+            if resolution.level >= last or meter.spent + 2.5 * cost > seconds:
                 errors = errors * _slowness(history, aims)
                 break
-        resolution = Resolution(resolution.level + 1, tolerance)
+            # A kink that stands still needs fine modes of distance alone.
+            if resolution.level in _TIME_TRIALS and not (resolution.time_lag or deal.monotone):
+                lagging = replace(resolution, time_lag=3.0)
+                change = quote(solver, valuer, lagging, guesses, search=False).figures - latest.figures
+                moving = any(each.unseen(lagging.in_time.bandwidth) > tolerance / 10 for each in ripples)
+                if (np.abs(change) < aims / 20).all() and not moving:
+                    resolution = replace(resolution, time_lag=1.0)
+        resolution = resolution.finer()
     error = float((np.minimum(errors, deal.face + figures[1]) + doubts).max())
     return Prices(figures, [each.share for each in latest.retentions], error)
 

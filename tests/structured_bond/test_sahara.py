@@ -1,0 +1,58 @@
+"""SAHARA utility in the limits where its prices are known."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+from tests.structured_bond.deals import deal, law, priced, prices, sahara
+
+
+@pytest.mark.parametrize(("tail", "slope"), [(2.05, 0.5), (3.0, 0.01)])
+def test_a_tail_that_barely_has_an_expected_utility(tail, slope):
+    """Far below the threshold, alpha = 1 is quadratic utility. Here the first claim triggers the bond."""
+    rate, least, distance, surplus, loading = 0.1, 0.5, 0.3, -20.0, 0.05
+    tranche = {"name": "only", "units": 1, "recovery": {"at_trigger": 0.8, "slope": slope}}
+    book = {"claims": (0.3, 0), "index": (0.3, 0), "jumps": (rate, law("pareto", alpha=tail, minimum=least))}
+    terms = {"tranches": [tranche], "loading": loading, "distance": distance, "surplus": surplus}
+    result = priced(deal(**book, **terms, utility=sahara(1, 1e-3)))
+
+    def recovery_moment(power, order):
+        def integrand(claim):
+            return (
+                (0.8 - slope * (claim - distance)) ** power
+                * claim**order
+                * tail
+                * least**tail
+                / claim ** (tail + 1)
+            )
+
+        return quad(integrand, least, distance + 0.8 / slope)[0]
+
+    count, mean_claim = 3 * rate, least * tail / (tail - 1)
+    calm, profit, variance = (
+        np.exp(-count),
+        loading * (0.9 + count * mean_claim),
+        count * least**2 * tail / (tail - 2),
+    )
+    payout, square = (calm + (1 - calm) * recovery_moment(power, 0) for power in (1, 2))
+    with_claims = (1 - calm) * recovery_moment(1, 1) + (count - 1 + calm) * mean_claim * recovery_moment(1, 0)
+    issued_variance = variance + square - payout**2 + 2 * (with_claims - payout * count * mean_claim)
+    retention = min(-surplus * profit / (profit**2 + variance), 1)
+    shortfall = (surplus + retention * profit) ** 2 + retention**2 * variance
+    price = -np.sqrt(shortfall - issued_variance) - surplus - profit + payout
+    assert result.converged
+    assert result.tranches[0].price == pytest.approx(price, abs=result.error_estimate)
+    assert result.strategy.xi == pytest.approx(retention, abs=1e-3)
+
+
+def test_a_wide_sahara_is_exponential():
+    book = {"jumps": (0.4, law("uniform", low=0, high=1.5))}
+    result = priced(deal(**book, utility=sahara(1000, 2500)))
+    assert prices(result) == pytest.approx(prices(priced(deal(**book, utility=0.4))), abs=1e-4)
+
+
+def test_a_huge_scale_is_neutral_to_risk():
+    result = priced(
+        deal(jumps=(0.4, law("lognormal", mu=-1, sigma=1)), utility=sahara(2, 1e12), surplus=3e11)
+    )
+    assert prices(result) == pytest.approx([1 - each.expected_loss for each in result.tranches], abs=1e-4)
