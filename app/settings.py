@@ -5,6 +5,7 @@ import re
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Literal
+from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -30,6 +31,16 @@ def _keys_by_client(text: str) -> dict[str, str]:
             raise ValueError(f"entry {number} repeats a key; give each entry its own")
         clients[match[2]] = match[1]
     return clients
+
+
+def _is_well_formed(url: str) -> bool:
+    """A password with a bare `/`, `?` or `#` is read as a host and port, and would end up in the log."""
+    try:
+        parts = urlsplit(url)
+        strays = parts.fragment if parts.scheme == "unix" else parts.path + parts.query + parts.fragment
+        return parts.port != 0 and "@" not in strays
+    except ValueError:
+        return False
 
 
 class Settings(BaseSettings):
@@ -69,6 +80,8 @@ class Settings(BaseSettings):
     def _url_is_for_redis(cls, url: SecretStr | None) -> SecretStr | None:
         if url and not url.get_secret_value().startswith(("redis://", "rediss://", "unix://")):
             raise ValueError("it must start with redis://, rediss:// or unix://")
+        if url and not _is_well_formed(url.get_secret_value()):
+            raise ValueError("it is not a valid URL; check the port, and percent-encode the password")
         return url
 
     @field_validator("log_level", mode="before")

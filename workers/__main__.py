@@ -2,12 +2,17 @@
 
 import gc
 import os
+import signal
 
 for _library in ("OMP", "OPENBLAS", "MKL"):  # Before NumPy loads: workers scale by process.
     os.environ[f"{_library}_NUM_THREADS"] = "1"
 
 
 def main() -> int:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Until Celery takes over there is nothing to hand back.
+    # Celery prefers these to its settings, and they would be another application's.
+    for name in [name for name in os.environ if name.startswith("CELERY_")]:
+        del os.environ[name]
     from app import logs
     from workers.celery_app import celery, settings, shift
     from workers.warm_up import warm_up

@@ -4,7 +4,6 @@ import os
 from contextlib import suppress
 from functools import cache
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
 from celery import Celery, bootsteps, signals
 from kombu import Exchange, Queue
@@ -15,25 +14,17 @@ from app.settings import Settings
 from app.store.connection import connect
 from app.store.scripts import TASK_NAME
 from app.store.upkeep import TICK_SECONDS, Upkeep, ticket_queues
+from workers.broker import PromptConsumer, broker_settings
 from workers.shift import Shift
 from workers.solver import Solver
 
 settings = Settings()
 shift = Shift(settings.worker_processes)
 
-
-def _broker_url(url: str) -> str:
-    """kombu spells a Unix socket its own way."""
-    parts = urlsplit(url)
-    if parts.scheme != "unix":
-        return url
-    return (
-        f"redis+socket://{parts.netloc}{parts.path}?virtual_host={parse_qs(parts.query).get('db', ['0'])[0]}"
-    )
-
-
-celery = Celery("catprice", broker=_broker_url(settings.store_url))
+celery = Celery("catprice")
 celery.conf.update(
+    **broker_settings(settings.store_url),
+    worker_consumer=PromptConsumer,
     accept_content=["json"],
     task_queues=[Queue(name, Exchange(""), no_declare=True) for name in ticket_queues(shift.name)],
     task_ignore_result=True,
@@ -42,9 +33,7 @@ celery.conf.update(
     worker_prefetch_multiplier=1,
     worker_enable_prefetch_count_reduction=False,
     worker_cancel_long_running_tasks_on_connection_loss=False,
-    broker_transport_options={"ack_emulation": False, "priority_steps": [0], "socket_timeout": 10},
     broker_connection_retry_on_startup=True,
-    broker_connection_max_retries=None,
     broker_channel_error_retry=True,
     worker_concurrency=settings.worker_processes + 1,
     worker_max_memory_per_child=500_000,
@@ -75,6 +64,8 @@ class Heartbeat(bootsteps.StartStopStep):
         self._timer: Any = None
 
     def start(self, consumer: Any) -> None:
+        # kombu would put held tickets back, or with the store down dump them to a file that it leaves.
+        consumer.task_consumer.channel.do_restore = False
         self._upkeep = Upkeep(self._store, settings)
         self._timer = consumer.timer.call_repeatedly(TICK_SECONDS, self._tick)
         self._tick()

@@ -3,6 +3,8 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
+from celery.platforms import set_pdeathsig
+
 from app.numerics.jit import cache_is_cold
 from app.products.catalogue import PRODUCTS
 from app.settings import cores
@@ -15,7 +17,9 @@ def _warm_up_product(kind: str) -> None:
 def warm_up() -> None:
     if cache_is_cold():
         # Other processes fill numba's cache side by side, and take the compiler's memory with them.
-        with ProcessPoolExecutor(min(cores(), 4), multiprocessing.get_context("fork")) as pool:
+        # They end with this process, which a signal may stop at any moment.
+        context = multiprocessing.get_context("fork")
+        with ProcessPoolExecutor(min(cores(), 4), context, set_pdeathsig, ("SIGKILL",)) as pool:
             list(pool.map(_warm_up_product, PRODUCTS))
     for kind in PRODUCTS:
         _warm_up_product(kind)

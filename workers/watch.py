@@ -36,6 +36,7 @@ class Watch:
         self._started = time.monotonic()
         self._fraction = 0.0
         self._stopped = False
+        self._awaits_store = False
         self._over = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -61,10 +62,14 @@ class Watch:
         """Repeat a call until the store is back or has room, so that an outage wastes no work."""
         while True:
             try:
-                return write()
+                answer = write()
             except RedisError as error:
                 if not is_unavailable(error):
                     raise
+                self._awaits_store = True
+            else:
+                self._awaits_store = False
+                return answer
             time.sleep(0.25)
             self.progress(0)
 
@@ -90,9 +95,9 @@ class Watch:
                 return "cancelled or taken over"
             if self.seconds > limit:
                 remedy = (
-                    "loosen the tolerance or ask for less"
-                    if self._fraction < 0.99
-                    else "make room in the store"
+                    "the store was down or full, so post it again"
+                    if self._awaits_store
+                    else "loosen the tolerance or ask for less"
                 )
                 claim.fail(
                     problem(504, f"The job passed the time limit of {limit:g} s; {remedy}."), "time_limit"

@@ -38,20 +38,23 @@ class Upkeep:
         self._run = Scripts(store)
         self._settings = settings
         self._reachable_since: float | None = None
+        self._trouble = ""
 
     def sweep(self) -> None:
         """Requeue jobs whose lease has lapsed. Every API and worker process calls this once a tick."""
         try:
             if self._reachable_since is None:
                 self._store.ping()
-                self._reachable_since = time.monotonic()
+                self._reachable_since, self._trouble = time.monotonic(), ""
             # Leases lapse while the store is down, so their holders first get time to renew them.
             if time.monotonic() - self._reachable_since > _SETTLING_SECONDS:
                 stranded_seconds = self._settings.stranded_seconds + _HEARTBEAT_LIFE
                 for job_id in self._run("sweep", _LOST, stranded_seconds, _STRANDED):
                     logs.warning("lease lapsed", job_id=job_id.decode())
-        except RedisError:
-            self._reachable_since = None
+        except RedisError as error:
+            if str(error) != self._trouble:  # Clients get a bare 503; the operator needs the cause.
+                logs.warning("store unavailable", error=str(error))
+            self._reachable_since, self._trouble = None, str(error)
 
     def heartbeat(self, worker: str) -> list[tuple[str, str]]:
         """Say that the worker is warm. The answer is the id and holder of each job that it runs."""
