@@ -50,6 +50,17 @@ class EmbeddedStore:
             *(str(word) for name, value in options.items() for word in (f"--{name}", value)),
         ]
 
+    @contextmanager
+    def scratch(self) -> Iterator[Path]:
+        """A folder for uploads, emptied before and after, since a killed API cannot remove its own."""
+        folder = self.folder / "scratch"
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(exist_ok=True)
+        try:
+            yield folder
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
     def flush(self) -> None:
         for log in self.folder.glob("appendonlydir/*.incr.aof"):
             with suppress(OSError), log.open("rb") as file:

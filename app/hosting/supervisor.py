@@ -35,7 +35,8 @@ class Supervisor:
 
     def run(self) -> None:
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            signal.signal(number, lambda received, _: self._signals.append(received))
+            if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+                signal.signal(number, lambda received, _: self._signals.append(received))
         with ExitStack() as stack:
             store = None
             if self._settings.redis_url is None:
@@ -51,6 +52,8 @@ class Supervisor:
             ]
             for child in users:
                 child.environment["CATPRICE_REDIS_URL"] = url
+            if store:
+                users[-1].environment["TMPDIR"] = str(stack.enter_context(store.scratch()))
             stack.callback(self._stop_store, stores)
             stack.callback(self._stop_users, users)
             self._watch([*stores, *users], store, Scripts(connect(url)))
