@@ -1,5 +1,6 @@
 """Turns every exception into a problem+json answer."""
 
+import errno
 from typing import Any
 
 from fastapi import Response
@@ -75,6 +76,9 @@ def answer_for(error: Exception) -> Response | None:
             return answer(
                 problem(503, "The store is down or full; send the same request again."), {"Retry-After": "2"}
             )
+        case OSError(errno=errno.ENOSPC | errno.EDQUOT):
+            message = "The service has no disk space for this upload; send it again later, or a smaller file."
+            return answer(problem(503, message, "body"), {"Retry-After": "30"})
     return None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from app.api.bodies import declared_length
 from app.api.job_view import dumps, job_fields
 from app.api.service import Service
 from app.store.records import JobRecord
@@ -83,4 +84,4 @@ class Repeats:
 
 
 def _is_small(scope: Scope) -> bool:
-    return any(name == b"content-length" and int(value) <= _MOST_BYTES for name, value in scope["headers"])
+    return 0 < (declared_length(scope) or 0) <= _MOST_BYTES

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -30,6 +31,9 @@ class Service:
         self.metrics = Metrics(self.upkeep)
         self.large_bodies = anyio.CapacityLimiter(2)
         self.readers = anyio.CapacityLimiter(2)
+        # A client first waits for a turn of its own, so that nobody else waits behind its backlog.
+        self.body_turns: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(4))
+        self.reader_turns: dict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(2))
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:

@@ -6,6 +6,7 @@ import io
 import secrets
 import threading
 from collections import OrderedDict
+from contextlib import nullcontext
 from datetime import UTC, datetime
 from typing import Annotated, Any
 
@@ -80,7 +81,7 @@ class Datasets:
     def __init__(self, store: redis.Redis) -> None:
         self._store: Any = store
         self._kept: OrderedDict[str, tuple[LossTable, int]] = OrderedDict()
-        self._keeping = threading.Lock()
+        self._keeping, self._loading = threading.Lock(), threading.Lock()
 
     def put(self, *, client: str, table: LossTable, most_bytes: float, **about: Any) -> tuple[Dataset, bool]:
         """Store a table with the `name`, `format`, `rows`, `years` and `notes` given. True if it is new."""
@@ -156,7 +157,13 @@ class Datasets:
         require_format(version, DATASET_FORMAT)
         if kept := self._kept.get(dataset_id):
             return kept[0]
-        chunks = [self._store.hget(name, f"chunk:{number}") for number in range(int(count))]
+        # Large tables load one at a time, so that requests which come together share one copy.
+        with self._loading if int(count) > 1 else nullcontext():
+            kept = self._kept.get(dataset_id)
+            return kept[0] if kept else self._load(name, dataset_id, int(count))
+
+    def _load(self, name: str, dataset_id: str, count: int) -> LossTable | None:
+        chunks = [self._store.hget(name, f"chunk:{number}") for number in range(count)]
         if None in chunks:  # Deleted meanwhile.
             return None
         table = _unpack(b"".join(chunks))

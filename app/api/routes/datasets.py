@@ -89,6 +89,7 @@ async def _read(request: Request, options: ReadOptions) -> Reading:
     """Stream the body to disk and read it in another process, where it stalls no other request."""
     if request.headers.get("content-type", "").startswith("multipart/"):
         raise Refusal("body", "This is a form; send the file itself as the body (curl --data-binary @FILE).")
+    service, client = caller(request)
     with tempfile.TemporaryDirectory(prefix="catprice-") as folder:
         path = FilePath(folder) / "upload"
         async with await anyio.open_file(path, "wb") as file:
@@ -97,11 +98,9 @@ async def _read(request: Request, options: ReadOptions) -> Reading:
             ):
                 await file.write(chunk)
         try:
-            with anyio.fail_after(_MOST_READING_SECONDS):
-                readers = caller(request)[0].readers
-                return await to_process.run_sync(
-                    read_table, path, options, path.parent, cancellable=True, limiter=readers
-                )
+            async with service.reader_turns[client], service.readers:
+                with anyio.fail_after(_MOST_READING_SECONDS):
+                    return await to_process.run_sync(read_table, path, options, path.parent, cancellable=True)
         except (anyio.BrokenWorkerProcess, MemoryError, TimeoutError):
             message = (
                 "Reading the file took more memory or time than there is; split it, or send it as Parquet."

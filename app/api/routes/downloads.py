@@ -77,6 +77,8 @@ async def get_surface(
     """CSV has one row a point. NPZ has `values`, an array for each axis, and `about` as JSON text."""
     service, client = caller(request)
     job = await own_job(request, id)
+    if job.kind == batches.KIND:
+        raise errors.Denied(404, "A batch has no surfaces; ask for them by a member's `id`.", field="id")
     names = _result(job).get("surfaces", [])
     field = surfaces.surface_field(name)
     stored = await service.jobs.attachment(client=client, job_id=id, field=field) if name in names else None

@@ -8,12 +8,13 @@ from typing import Any
 import orjson
 
 _LONGEST_SPREAD_LIST = 50
+_MOST_INPUT_COLUMNS = 200
 
 
 def batch_csv(result: dict[str, Any]) -> bytes:
     """One row a member: its parameters, then each figure of its result under its dotted path."""
     members = result["members"]
-    inputs = [dict(_cells(member["parameters"], "")) for member in members]
+    inputs = _inputs([member["parameters"] for member in members])
     outputs = [dict(_cells(member["result"] or {}, "")) for member in members]
     input_names = list(dict.fromkeys(name for row in inputs for name in row))
     output_names = list(dict.fromkeys(name for row in outputs for name in row))
@@ -25,6 +26,20 @@ def batch_csv(result: dict[str, Any]) -> bytes:
         row = [member["index"], *map(given.get, input_names), member["status"], *map(found.get, output_names)]
         writer.writerow(map(_inert, [*row, error, member["id"]]))
     return text.getvalue().encode("utf-8-sig")  # Without the mark, Excel reads a legacy code page.
+
+
+def _inputs(parameters: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Objects are spread over columns, unless there would be too many: then each is one cell of JSON."""
+    rows = [dict(_cells(each, "")) for each in parameters]
+    if len({name for row in rows for name in row}) <= _MOST_INPUT_COLUMNS:
+        return rows
+    return [
+        {
+            path: orjson.dumps(value).decode() if isinstance(value, dict | list) else value
+            for path, value in each.items()
+        }
+        for each in parameters
+    ]
 
 
 def _cells(value: Any, path: str) -> Iterator[tuple[str, Any]]:
