@@ -126,3 +126,19 @@ def test_the_unit_of_money_does_not_matter():
         return priced(deal(**book, jumps=jumps, tranches=tranches, utility=0.4 / money, distance=1.5 * money))
 
     assert prices(in_units_of(1e9)) / 1e9 == pytest.approx(prices(in_units_of(1)), abs=1e-8)
+
+
+@pytest.mark.parametrize("units", [1, 1e3, 1e7])
+def test_a_steep_recovery_when_the_trigger_is_certain(units):
+    """The drift crosses the trigger or else a jump does, and then the overshoot is exponential."""
+    drift, distance, aversion, slope = 0.5, 1.2, 0.4, 2.0
+    tranche = {"name": "only", "units": units, "recovery": {"at_trigger": 0.5, "slope": slope}}
+    book = {"claims": (drift, 0), "index": (0, 0), "jumps": (0.7, law("exponential", mean=0.5))}
+    result = priced(deal(**book, tranches=[tranche], utility=aversion, distance=distance))
+    decay, rate = 2 - aversion, 0.7 * 2 / (2 - aversion)
+    creeps = (drift * decay + rate * np.exp(-(decay + rate / drift) * distance)) / (drift * decay + rate)
+    steepness = decay + aversion * units * slope
+    wiped_out = np.exp(-steepness * 0.5 / slope)
+    factor = creeps + (1 - creeps) * (decay / steepness * (1 - wiped_out) + wiped_out)
+    assert result.converged
+    assert result.tranches[0].payout_value == pytest.approx(units / 2 + log(factor) / aversion, abs=1e-6)
