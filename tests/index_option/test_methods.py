@@ -1,11 +1,16 @@
 """Simulation and the approximations, against the transform and their own definitions."""
 
+from dataclasses import fields as fields_of
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
 
 from app.products.index_option import PRODUCT
 from app.products.index_option.dynamics import index_law
+from app.products.index_option.integrated import IntegratedLaw
+from app.products.index_option.simulation import simulate
+from app.products.product import no_progress
 from tests.index_option.requests import (
     GAMMA,
     LOGNORMAL,
@@ -132,6 +137,24 @@ def test_a_simulation_repeats_and_meets_its_own_tolerance():
     assert first.converged
     assert first.error_estimate == pytest.approx(3 * first.standard_error)
     assert first.error_estimate <= 0.002 * 40
+
+
+def test_the_bias_of_the_time_step_is_measured():
+    class FourSteps(IntegratedLaw):
+        _path_steps = 4
+
+    parsed = PRODUCT.parse(request(integrated(), call(30), method=simulation(paths=200_000)))
+    law = FourSteps(*(getattr(index_law(parsed), field.name) for field in fields_of(IntegratedLaw)))
+    estimate = simulate(law, parsed.contract.payoff.shape, parsed.method, 0.0, no_progress)
+    bias = abs(estimate.value - priced(integrated(), call(30)).price)
+    assert 6 * estimate.standard_error < bias < estimate.error < 2 * bias
+
+
+def test_a_mixture_of_many_laws_is_simulated():
+    parts = [{"weight": 1 / 20, "law": {**GAMMA, "scale": 5 + n / 2, "cap": 40}} for n in range(20)]
+    model = poisson(tagged("mixture", components=parts))
+    result = priced(model, measure=esscher(0.02), method=simulation(paths=20_000))
+    assert abs(result.price - priced(model, measure=esscher(0.02)).price) < 4 * result.standard_error < 0.3
 
 
 def test_control_variates_beat_plain_paths():

@@ -139,6 +139,14 @@ def test_surfaces_hold_the_prices_of_other_requests(model):
         assert rows[-1] == pytest.approx(np.clip(levels - 25, 0, 40))
 
 
+def test_a_surface_that_cannot_be_drawn_is_named_in_a_warning():
+    model = levy(event_rate=tagged("seasonal", rates=[8, 0, 0, 0]))
+    fields = {"measure": tagged("martingale_esscher"), "interest_rate": 0.05, "state": {"index": 15}}
+    result = priced(model, surfaces={"points": 5, "times": 4}, **fields)
+    assert "price_over_time" not in result.surfaces
+    assert "price_over_time" in result.warnings[0]
+
+
 @pytest.mark.filterwarnings("error")
 def test_extreme_requests_end_in_a_bounded_price_or_a_refusal():
     solved = 0

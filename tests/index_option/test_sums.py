@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from app.products.index_option.amounts import Severity
+from app.products.index_option.law import Resolution
+from app.risk.distribution import Distribution
+from app.risk.families import Gamma
 from tests.index_option import references as known
 from tests.index_option.requests import (
     GAMMA,
@@ -89,14 +93,48 @@ def test_a_cap_at_the_strike_leaves_a_digital_unchanged():
     assert_exact(priced(poisson({**GAMMA, "cap": 25}), digital(25)), expected)
 
 
-def test_an_unresolved_atom_is_reported_and_covered():
+def test_a_digital_beside_an_atom_is_resolved_or_else_reported_and_covered():
     values = [np.pi, np.e * 3, 2**0.5 * 9]
+    law = tagged("discrete", values=values, probabilities=[1 / 3] * 3)
     totals, masses = known.discrete_sums(values, [1, 1, 1])
-    strike = values[1] + values[2] + 1e-8
-    result = priced(poisson(tagged("discrete", values=values, probabilities=[1 / 3] * 3)), digital(strike))
+    for gap in (-1e-8, 0, 1e-8):
+        strike = values[1] + values[2] + gap
+        expected = masses @ (totals >= strike - 1e-12)
+        assert_exact(priced(poisson(law), digital(strike)), expected)
+    # The same law with a continuous part beyond the strike, whose sums are not listed.
+    parts = [{"weight": 0.5, "law": each} for each in (law, tagged("uniform", low=50, high=60))]
+    result = priced(poisson(tagged("mixture", components=parts), 12), digital(strike))
+    expected = 1 - np.exp(-3) * (1 - expected)
     assert not result.converged
     assert result.warnings
-    assert abs(result.price - masses @ (totals >= strike)) <= result.error_estimate
+    assert abs(result.price - expected) <= result.error_estimate
+
+
+@pytest.mark.parametrize(("rows", "rate", "shape"), [(30, 2, None), (200, 8, None), (1500, 4, 1.5)])
+def test_digitals_on_a_table_of_losses_against_whole_numbers(rows, rate, shape):
+    generator, nodes = np.random.default_rng(rows), 330_000
+    losses = np.ceil(1e4 * generator.lognormal(2, 1, rows)).astype(int)
+    chances = generator.dirichlet(np.ones(rows))
+    damping = np.exp(-8 * np.arange(nodes) / nodes)
+    kept = np.bincount(np.minimum(losses, nodes), chances, nodes + 1)[:nodes]
+    logs = rate / 2 * (np.fft.rfft(kept * damping, 2**20) - 1)
+    transform = (1 - logs / shape) ** -shape if shape else np.exp(logs)
+    below = np.cumsum(np.fft.irfft(transform)[:nodes] / damping)
+    law = tagged("discrete", values=(losses / 1e4).tolist(), probabilities=chances.tolist())
+    for strike in range(27, 34):
+        result = priced(cox(law, rate, shape) if shape else poisson(law, rate), digital(strike))
+        assert_exact(result, 1 - below[10_000 * strike - 1])
+
+
+def test_a_fine_lattice_of_a_mixture_is_built_in_pieces():
+    scales, step, size, reports = np.array([2.0, 5.0, 11.0]), 4e-4, 100_000, []
+    parts = [(1.0, Distribution.continuous(Gamma(1, scale))) for scale in scales]
+    severity = Severity.of(Distribution.mixture(parts), 0.03)
+    tails = severity.cell_tails(step, size, Resolution(0, reports.append))
+    tilted = scales / (1 - 0.03 * scales)
+    areas = np.exp(-np.outer(step * np.arange(size), 1 / tilted)) * -np.expm1(-step / tilted) * tilted
+    np.testing.assert_allclose(tails, areas @ (tilted / scales) / (tilted / scales).sum() / step, atol=1e-11)
+    assert np.diff([0, *reports, 1]).max() < 0.1
 
 
 @pytest.mark.parametrize("alpha", [0.5, 1.14])

@@ -1,8 +1,10 @@
 """The loss of one event or claim under the pricing measure."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain, product
 from math import ceil, exp
 
 import numpy as np
@@ -12,12 +14,14 @@ from app.numerics.arrays import Complexes, Floats, Integers
 from app.products.index_option.draws import Draws, Quantiles
 from app.products.index_option.law import Resolution
 from app.products.index_option.polynomials import STENCIL, spread
-from app.risk.distribution import Distribution
+from app.products.product import Progress
+from app.risk.distribution import Distribution, Part
 from app.risk.families import Gamma
 
 ON_NODE = 2e-12
 """Amounts that agree to this fraction are the same amount."""
 _CELLS_PER_NODE = 16
+_BREAKS_AT_ONCE = 2**15
 
 
 class Amount(ABC):
@@ -85,6 +89,10 @@ class Severity(Amount):
         return self.distribution.exponential_bound - self.tilt
 
     @property
+    def lattice_cost(self) -> float:  # type: ignore[override]
+        return max(len(self.distribution.parts), 1)
+
+    @cached_property
     def atoms(self) -> Floats:
         law = self.distribution
         return law.atoms[np.argsort(-law.atom_log_masses - self.tilt * law.atoms, kind="stable")]
@@ -103,7 +111,7 @@ class Severity(Amount):
         return float(self.rule(np.empty(0), order=1)[0].max()) * 2
 
     def log_mgf(self, k: float) -> float:
-        return self.distribution.log_mgf(self.tilt + k) - self.distribution.log_mgf(self.tilt)
+        return self.distribution.log_mgf(self.tilt + k) - self._log_norm
 
     def moments(self) -> Floats:
         if not self.tilt:
@@ -114,58 +122,90 @@ class Severity(Amount):
     def excess(self, theta: Complexes) -> Complexes:
         if not self.tilt and (known := self.distribution.closed_log_mgf(theta)) is not None:
             return special.expm1(known)
-        norm = self.distribution.log_mgf(self.tilt)
 
         def at(value: complex) -> complex:
             nodes, logs = self.distribution.log_rule(tilt=self.tilt + value.real)
-            return complex(np.exp(logs - norm + 1j * value.imag * nodes).sum() - 1)
+            return complex(np.exp(logs - self._log_norm + 1j * value.imag * nodes).sum() - 1)
 
         return np.array([at(value) for value in theta])
 
+    @cached_property
+    def _log_norm(self) -> float:
+        return self.distribution.log_mgf(self.tilt)
+
+    def _part_rule(self, part: Part, breaks: Floats, order: int) -> tuple[Floats, Floats]:
+        nodes, logs = part.log_rule(breaks, self.tilt, order)
+        return nodes, np.exp(logs - self._log_norm)
+
+    @cached_property
+    def _atom_masses(self) -> Floats:
+        """In the distribution's ascending order."""
+        law = self.distribution
+        return np.exp(law.atom_log_masses + self.tilt * law.atoms - self._log_norm)
+
+    def _pieces(self, breaks: Floats, progress: Progress) -> Iterator[tuple[Floats, Floats]]:
+        """`rule` without the atoms, a little at a time: fine grids on many parts would not fit in memory."""
+        order, parts = 8 if breaks.size <= 4096 else 6, self.distribution.parts
+        edges = np.concatenate([[-np.inf], breaks, [np.inf]])
+        starts = range(0, edges.size - 1, _BREAKS_AT_ONCE)
+        for number, (part, start) in enumerate(product(parts, starts)):
+            some = edges[start : start + _BREAKS_AT_ONCE + 1]
+            nodes, weights = self._part_rule(part, some, order)
+            inside = slice(*np.searchsorted(nodes, some[[0, -1]]))
+            yield nodes[inside], weights[inside]
+            progress(number / len(parts) / len(starts))
+
     def cell_tails(self, step: float, size: int, resolution: Resolution) -> Floats:
+        masses, excesses = np.zeros((2, size + 1))
+
+        def add(places: Floats, weights: Floats) -> None:
+            cells = places.astype(np.int64)
+            masses[:] += np.bincount(cells, weights, size + 1)
+            excesses[:] += np.bincount(cells, weights * (places - cells), size + 1)
+
         breaks = step * np.arange(1.0, size + 1, dtype=float)
-        nodes, weights = self.rule(breaks[breaks < self._reach + step], order=8 if size <= 4096 else 6)
-        places = np.minimum(nodes / step, size)
-        if atoms := self.distribution.atoms.size:
-            nearest = np.rint(places[-atoms:])
-            places[-atoms:] = np.where(
-                np.abs(places[-atoms:] - nearest) <= ON_NODE * nearest, nearest, places[-atoms:]
-            )
-        cells = places.astype(np.int64)
-        beyond = np.cumsum(np.bincount(cells, weights, size + 1)[:0:-1])[::-1]
-        return np.bincount(cells, weights * (places - cells), size + 1)[:size].astype(float) + beyond
+        for nodes, weights in self._pieces(breaks[breaks < self._reach + step], resolution.progress):
+            add(np.minimum(nodes / step, size), weights)
+        places = np.minimum(self.distribution.atoms / step, size)
+        nearest = np.rint(places)
+        add(np.where(np.abs(places - nearest) <= ON_NODE * nearest, nearest, places), self._atom_masses)
+        return (excesses[:size] + np.cumsum(masses[:0:-1])[::-1]) / masses.sum()
 
     def lattice_variance(self, step: float) -> float:
         nodes, weights = self.rule(step * np.arange(1, 65, dtype=float))
         shares = nodes / step % 1
         return step**2 * float(weights @ np.where(nodes < 64 * step, shares * (1 - shares), 1 / 6))
 
-    def log_grid(self, low: float, high: float, step: float) -> tuple[float, Floats]:
+    def log_grid(self, low: float, high: float, step: float, progress: Progress) -> tuple[float, Floats]:
         """The first of an even grid of log Y, and signed weights on it.
 
         They integrate a smooth function of log Y that is proportional to Y below `low` and flat above `high`.
         """
         size = ceil((high - low) / step) + 2 * STENCIL
         first = low - STENCIL * step
-        nodes, weights = self.rule(np.exp(first + step * np.arange(size)), order=8 if size <= 4096 else 6)
-        weights = weights * np.minimum(nodes / exp(low), 1)
-        return first, spread((np.log(np.clip(nodes, exp(low), exp(high))) - first) / step, weights, size)
+        pieces = self._pieces(np.exp(first + step * np.arange(size)), progress)
+        grid, total = np.zeros(size), 0.0
+        for nodes, weights in chain(pieces, [(self.distribution.atoms, self._atom_masses)]):
+            places = (np.log(np.clip(nodes, exp(low), exp(high))) - first) / step
+            grid += spread(places, weights * np.minimum(nodes / exp(low), 1), size)
+            total += weights.sum()
+        return first, grid / total
+
+    def _cells(self, part: Part) -> tuple[Floats, Floats, Floats]:
+        """The ends and the exact masses of cells so narrow that the part's density is flat on each."""
+        ends = [end for end in (part.start, part.end) if end < np.inf]
+        coarse = np.union1d(self._part_rule(part, np.empty(0), 8)[0], ends)
+        places = np.arange((coarse.size - 1) * _CELLS_PER_NODE + 1) / _CELLS_PER_NODE
+        edges = np.unique(np.interp(places, np.arange(coarse.size), coarse))
+        nodes, weights = self._part_rule(part, edges, 3)
+        cells = np.clip(np.searchsorted(edges, nodes) - 1, 0, edges.size - 2)
+        return edges[:-1], edges[1:], np.bincount(cells, weights, edges.size - 1).astype(float)
 
     @cached_property
     def quantiles(self) -> Quantiles:
-        """Cells so narrow that the density is flat on each, with their exact masses, and the atoms."""
-        atoms = self.distribution.atoms
-        nodes, weights = self.rule(np.empty(0))
-        if self.atomic:
-            return Quantiles.discrete(nodes, weights)
-        coarse = np.union1d(nodes[: nodes.size - atoms.size], self.kinks[np.isfinite(self.kinks)])
-        places = np.arange((coarse.size - 1) * _CELLS_PER_NODE + 1) / _CELLS_PER_NODE
-        edges = np.union1d(np.interp(places, np.arange(coarse.size), coarse), atoms)
-        nodes, weights = self.rule(edges, order=3)
-        split = nodes.size - atoms.size
-        cells = np.clip(np.searchsorted(edges, nodes[:split]) - 1, 0, edges.size - 2)
-        masses = np.append(np.bincount(cells, weights[:split], edges.size - 1), weights[split:])
-        return Quantiles.of(np.append(edges[:-1], atoms), np.append(edges[1:], atoms), masses.astype(float))
+        law = self.distribution
+        pieces = [*map(self._cells, law.parts), (law.atoms, law.atoms, self._atom_masses)]
+        return Quantiles.of(*map(np.concatenate, zip(*pieces, strict=True)))
 
     def sample(self, draws: Draws, owners: Integers) -> Floats:
         return self.quantiles(draws.levels("severity", owners))

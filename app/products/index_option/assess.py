@@ -30,9 +30,10 @@ def assess(request: IndexOptionRequest) -> Work:
         seconds = _simulation_seconds(law, method, request.tolerance)
         Work(seconds).require_fit("method", "ask for fewer paths, or use the transform method.")
     else:
-        groups = max(len(strike_groups(law, shape.knots)), 1)
         effort = max(1e-6 / request.tolerance, 1) ** 0.3
-        seconds = groups * effort * law.transform_seconds(shape.knots.size // groups)
+        seconds = effort * sum(
+            law.strikes_seconds(shape.knots[part]) for part in strike_groups(law, shape.knots)
+        )
         if isinstance(method, ApproximationMethod):
             require_applicable(method.type, law)
             seconds += 0.2 * (method.type == "saddlepoint")

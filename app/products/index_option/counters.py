@@ -94,6 +94,25 @@ class Events(Counter):
         return draws.counts("events", self.expected * factors, draws.paths)
 
 
+@dataclass(frozen=True)
+class ManyEvents(Events):
+    """The same count with its first values left out, so that the probabilities fall short of 1."""
+
+    fewest: int = 0
+
+    @property
+    def left_out(self) -> Floats:
+        """The probabilities of the counts below `fewest`."""
+        counts = np.arange(self.fewest - 1)
+        ratios = self.expected * (1 + counts / self.shape) / (1 + self.expected / self.shape) / (counts + 1)
+        none = np.exp(_log_pgf(np.array([-1.0]), self.expected, self.shape))
+        return np.cumprod(np.append(none, ratios), dtype=np.float64)
+
+    def log_pgf(self, x: np.ndarray, resolution: Resolution) -> np.ndarray:
+        whole = np.exp(super().log_pgf(x, resolution))
+        return np.log(whole - np.polynomial.polynomial.polyval(1 + x, self.left_out))
+
+
 class Once(Counter):
     """Exactly one."""
 

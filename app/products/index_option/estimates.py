@@ -20,7 +20,7 @@ from app.products.index_option.draws import Draws
 from app.products.index_option.factors import LognormalMixture, poisson_masses, poisson_terms
 from app.products.index_option.law import Resolution
 from app.products.index_option.polynomials import STENCIL, compress, interpolate
-from app.products.product import Progress
+from app.products.product import Progress, stage
 
 _MOST_DIRECT_TERMS = 32
 
@@ -64,7 +64,7 @@ class RevisedEstimate(Amount):
     @property
     def lattice_cost(self) -> float:  # type: ignore[override]
         members = min(self.clocks.size, 40) * self._factor.weights.size / self.clocks.size
-        return 1 + members / 4
+        return self.first.lattice_cost + members / 4
 
     def moments(self) -> Floats:
         orders = np.arange(1, 5)[:, None]
@@ -93,13 +93,14 @@ class RevisedEstimate(Amount):
         """E min(Y·L / k, 1) at each log k."""
         step = min(max(sqrt(factor.variances.max()) / 2, 0.04), 0.15) / 2**resolution.level
         lowest, highest = factor.log_range
-        first, weights = self.first.log_grid(log_limits[0] - highest - 1, log_limits[-1] - lowest + 1, step)
+        low, high = log_limits[0] - highest - 1, log_limits[-1] - lowest + 1
+        first, weights = self.first.log_grid(low, high, step, stage(resolution.progress, 0, 0.5))
         top = log_limits[-1] + STENCIL * step
         count = ceil((top - log_limits[0]) / step) + STENCIL
         logs = first - top + step * np.arange(count + weights.size - 1)
         shares = np.where(logs > 0, 1.0, np.exp(np.minimum(logs, 0)) * factor.moments()[0])
         band = (logs >= -highest) & (logs <= -lowest)
-        shares[band] = _capped_at_one(factor, logs[band], resolution.progress)
+        shares[band] = _capped_at_one(factor, logs[band], stage(resolution.progress, 0.5, 1))
         return interpolate(correlate(shares, weights).real, (top - log_limits) / step)
 
     @cached_property

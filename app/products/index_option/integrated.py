@@ -12,7 +12,7 @@ from a filtered Fourier series. μ is `drift`, σ `volatility`, S₀ `initial_ra
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from math import ceil, comb, exp, log, pi, sqrt
@@ -51,6 +51,8 @@ class IntegratedLaw(IndexLaw):
     maturity: float
     jump_rate: RateCurve
     jump: Severity | None
+    stride: int = 1
+    """How many of a sampled path's steps are taken at once."""
 
     def __post_init__(self) -> None:
         self.term = self.maturity - self.time
@@ -86,6 +88,11 @@ class IntegratedLaw(IndexLaw):
 
     def transform_seconds(self, strikes: int) -> float:
         return (0.5 if self.jump else 0.03) * (1 + self._width) ** 2
+
+    def strikes_seconds(self, strikes: Floats) -> float:
+        """With jumps it grows with the terms of the series, and with the steps that a calm rate needs."""
+        effort = self._first_harmonics(strikes) / 32 * (2 if self._width <= 0.05 else 1) if self.jump else 1
+        return effort * self.transform_seconds(strikes.size)
 
     def cumulants(self) -> Floats:
         """From the linear equations for E S^a·I^b, solved season by season."""
@@ -250,7 +257,7 @@ class IntegratedLaw(IndexLaw):
         lethal = log(40 / z[0].real)
         highest = lethal - low
         lowest = min(lethal - 27 - low - spacing * count, highest - 1)
-        first, weights = self.jump.log_grid(lowest, highest, spacing)
+        first, weights = self.jump.log_grid(lowest, highest, spacing, stage(progress, 0, 0))
         heavy = np.flatnonzero(np.abs(weights) > 1e-30)
         skipped, weights = (heavy[0], weights[heavy[0] : heavy[-1] + 1]) if heavy.size else (0, weights[:1])
         logs = low + first + spacing * (skipped + np.arange(count + weights.size - 1))
@@ -266,6 +273,10 @@ class IntegratedLaw(IndexLaw):
     def _jump_times(self) -> Quantiles:
         return Quantiles.discrete(*self._jump_rule(np.linspace(0, self.term, 1025)))
 
+    @property
+    def doubled_step(self) -> IndexLaw | None:
+        return replace(self, stride=2) if self.volatility else None
+
     def sample(self, draws: Draws) -> Floats:
         """The direction of the Brownian path that moves R(T) most is one steerable normal."""
         steps = self._path_steps
@@ -278,14 +289,16 @@ class IntegratedLaw(IndexLaw):
             direction / np.linalg.norm(direction),
             draws.normals("diffusion", draws.paths),
             growths,
-            exp(self.drift * left[1]),
+            exp(self.drift * left[self.stride]),
             self.volatility * sqrt(left[1]),
+            self.stride,
         )
         index = self.index + self._quiet_mean * ratios[:, -1]
         if self.jump:
             owners = np.repeat(draws.paths, draws.counts("events", self._expected_jumps, draws.paths))
             times = self._jump_times(draws.levels("timing", owners))
-            nodes = np.minimum(times / left[1] + draws.generator.random(owners.size), steps).astype(np.int64)
+            places = times / left[self.stride] + draws.generator.random(owners.size)
+            nodes = np.minimum(self.stride * places.astype(np.int64), steps)
             added = self.jump.sample(draws, owners) * self._growth(times) * ratios[owners, nodes]
             index += draws.total(added, owners)
         return index

@@ -71,19 +71,21 @@ def sample_growth(
     growths: Floats,
     step_growth: float,
     step_deviation: float,
+    stride: int,
 ) -> None:
     """Turn each row of normals into R / m at even times, once its part in the direction is set to `along`.
 
-    The trapezoid rule is scaled so that E R is exact.
+    The trapezoid rule spans `stride` times, over which R grows by `step_growth`. It keeps E R exact.
     """
     for path in range(paths.shape[0]):
         shift = along[path]
         for step in range(direction.size):
             shift -= direction[step] * paths[path, step + 1]
         paths[path, 0] = 1.0
-        total = 0.0
+        total, shock = 0.0, 1.0
         for step in range(direction.size):
             normal = paths[path, step + 1] + shift * direction[step]
-            shock = math.exp(step_deviation * (normal - step_deviation / 2))
-            total = total * step_growth * shock + growths[1] * (1 + shock) / 2
-            paths[path, step + 1] = total / growths[step + 1]
+            shock *= math.exp(step_deviation * (normal - step_deviation / 2))
+            if stride == 1 or (step + 1) % stride == 0:
+                total, shock = total * step_growth * shock + growths[stride] * (1 + shock) / 2, 1.0
+                paths[path, step + 1] = total / growths[step + 1]

@@ -5,12 +5,14 @@ from fractions import Fraction
 
 import numpy as np
 
-from app.numerics.arrays import Floats
+from app.numerics.arrays import Floats, Integers
 from app.products.index_option.amounts import ON_NODE
 from app.products.index_option.law import ROUND_OFF, Puts
 
 _MOST_TRIES = 12
 _NEARBY_NODES = 8
+_WINDOW = np.arange(2 * _NEARBY_NODES)
+_CUBICS = np.linalg.qr(np.vander(_WINDOW - _NEARBY_NODES, 4))[0]
 
 
 def off_grain(values: Floats, grain: float) -> np.ndarray:
@@ -50,6 +52,8 @@ class PointLaw:
     """Whether the masses are the law's own atoms, and do not stand for a density."""
     round_off: float = ROUND_OFF
     coarseness: float = 0.0
+    lumpy: bool = False
+    """Whether some of the law's atoms fall between the points."""
 
     def puts(self, strikes: Floats) -> Puts:
         """A cubic through the puts at four points gives the put at a strike, and its slope P(I < k).
@@ -76,4 +80,12 @@ class PointLaw:
         values += cumulative[-1] * np.maximum(strikes - x[-1], 0)
         nearby = cumulative[np.minimum(cells + _NEARBY_NODES, last)]
         nearby = np.abs(nearby - np.where(cells >= _NEARBY_NODES, cumulative[cells - _NEARBY_NODES], 0))
-        return Puts(inside * values, inside * below, nearby, self.round_off, self.coarseness)
+        lumps = np.where(inside, _roughness(cumulative, cells), 0.0) if self.lumpy else 0.0
+        return Puts(inside * values, inside * below, nearby, self.round_off, self.coarseness, lumps)
+
+
+def _roughness(cumulative: Floats, cells: Integers) -> Floats:
+    """Twice the range of the distribution function about a cubic near each cell: an atom's mass or more."""
+    first = np.maximum(cells + 1 - _NEARBY_NODES, 0)
+    near = cumulative[np.minimum(first[:, None] + _WINDOW, cumulative.size - 1)]
+    return 2 * np.ptp(near - near @ _CUBICS @ _CUBICS.T, axis=1)

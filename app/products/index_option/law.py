@@ -28,6 +28,8 @@ class Puts:
     round_off: float = ROUND_OFF
     coarseness: float = 0.0
     """What the leading error is proportional to, if that is not the square of the step."""
+    lumps: Floats | float = 0.0
+    """The error in `below` from atoms between nodes near k, which refinement need not reveal."""
 
     def plus(self, other: "Puts", weight: float = 1.0) -> "Puts":
         return Puts(
@@ -36,6 +38,7 @@ class Puts:
             self.nearby + weight * other.nearby,
             max(self.round_off, other.round_off),
             self.coarseness,
+            self.lumps + weight * other.lumps,
         )
 
     @staticmethod
@@ -69,6 +72,10 @@ class IndexLaw(ABC):
         when time or memory would run out. `progress` is told the fraction done of the grid in hand.
         """
 
+    def split_digital(self, strike: float, progress: Progress) -> tuple[float, "IndexLaw", float]:
+        """P(I < strike) as an exact part, plus what lies below another strike in what is left of the law."""
+        return 0.0, self, strike
+
     @abstractmethod
     def cumulants(self) -> Floats:
         """The first four of I, infinite where they do not exist."""
@@ -76,6 +83,11 @@ class IndexLaw(ABC):
     @abstractmethod
     def sample(self, draws: Draws) -> Floats:
         """I on each path."""
+
+    @property
+    def doubled_step(self) -> "IndexLaw | None":
+        """If `sample` steps through time, a law that makes the same draws and takes steps twice as long."""
+        return None
 
     @cached_property
     def mean(self) -> float:
@@ -98,3 +110,7 @@ class IndexLaw(ABC):
     @abstractmethod
     def transform_seconds(self, strikes: int) -> float:
         """The rough time for the first four refinements."""
+
+    def strikes_seconds(self, strikes: Floats) -> float:
+        """The same for a price, whose strikes are known."""
+        return self.transform_seconds(strikes.size)

@@ -64,7 +64,7 @@ class ExponentialLevyLaw(IndexLaw):
                 below[part] = under @ lattice.masses
             puts = Puts(values, below, round_off=lattice.round_off, coarseness=lattice.coarseness)
             if self._still:
-                kept = max(np.searchsorted(lattice.points, marks[-1]) + 9, 4)
+                kept = max(np.searchsorted(lattice.points, marks[-1]) + 9, 16)
                 levels = self.start * np.exp(lattice.points[:kept])
                 undeveloped = replace(lattice, points=levels, masses=lattice.masses[:kept])
                 puts = puts.plus(undeveloped.puts(strikes), self._still)

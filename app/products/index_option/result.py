@@ -22,7 +22,7 @@ class IndexOptionResult(NumericalResult):
     approximation: bool
     """Whether the price is an actuarial approximation; `error_estimate` is then its measured error."""
     standard_error: MoneyFigure | None = None
-    """Of a simulated price. `error_estimate` is three of them."""
+    """Of a simulated price. `error_estimate` is three of them, plus the bias of any time step."""
     paths: CountFigure | None = None
     """The paths behind a simulated price, pilot runs aside."""
     variance_reduction: NumberFigure | None = None

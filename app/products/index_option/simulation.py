@@ -1,7 +1,8 @@
 """Seeded Monte Carlo against any model's sampler, with importance sampling and control variates.
 
 Pilot runs fit the steering of `draws` by the cross-entropy method, level by level towards the layer, and then
-the coefficients of the controls. The price comes from fresh paths alone, so neither fit biases it.
+the coefficients of the controls. The price comes from fresh paths alone, so neither fit biases it. Where
+paths step through time, the bias of the step is measured on paths taken at two steps, and added to the error.
 """
 
 from dataclasses import dataclass
@@ -27,6 +28,8 @@ LONGEST_SECONDS = 30.0
 """By the law's own estimate and not by the clock, so that the result stays the same."""
 _BATCH_SECONDS = 0.03
 _ELITE = 0.1
+_PATHS_PER_PAIR = 16
+"""Paths of the price for each one that measures the bias of the time step."""
 _UPPER_BINS = int(np.searchsorted(BIN_EDGES, 0.125))
 
 
@@ -38,7 +41,7 @@ class _Sample:
 
 
 class _Sampler:
-    def __init__(self, law: IndexLaw, seed: int) -> None:
+    def __init__(self, law: IndexLaw, seed: int | tuple[int, int]) -> None:
         self._law = law
         self._generator = np.random.default_rng(seed)
         affordable = min(_BATCH_SECONDS / law.path_seconds, 16_384)
@@ -161,11 +164,14 @@ def simulate(
     pilot = sampler(PILOT_PATHS, steering, stage(progress, 0, 0.02))
     usual = float(shape(np.quantile(pilot.index, 0.5, method="lower")))
     if method.importance_sampling:
-        steering, pilot = _steer(sampler, shape, pilot, law.least, stage(progress, 0.02, 0.2))
+        steering, pilot = _steer(sampler, shape, pilot, law.least, stage(progress, 0.02, 0.15))
     estimator = _estimator(law, shape, usual, pilot, method.control_variates)
-    paths = method.paths or _paths_needed(law, float(estimator(pilot).var()), target)
+    shift, variance = float(estimator(pilot).mean()), float(estimator(pilot).var())
+    pairs = (method.paths or _paths_needed(law, variance, target)) // _PATHS_PER_PAIR
+    bias = _step_bias(law, estimator, steering, method.seed, pairs, stage(progress, 0.15, 0.2))
+    target = max(target - bias, target / 2)
+    paths = method.paths or _paths_needed(law, variance, target)
 
-    shift = float(estimator(pilot).mean())
     done, hits, sums, reported = 0, 0, np.zeros(3), 0.2
     while done < paths:
         reported = max(reported, 0.2 + 0.8 * done / paths)
@@ -181,9 +187,24 @@ def simulate(
     # What happens less than about once in the run may not have been seen at all.
     unseen = 3 * min(shape.largest, law.mean if shape.final_slope else inf) / done
     exact = variance <= 1e-20 * (sums[2] / done)
-    error = STANDARD_ERRORS * standard_error + (unseen if hits < 30 or exact else 0.0)
+    error = STANDARD_ERRORS * standard_error + bias + (unseen if hits < 30 or exact else 0.0)
     reduction = None if exact else max(sums[2] / done - excess**2, 0.0) / variance
     return Estimate(known + usual + excess, error, standard_error, done, reduction)
+
+
+def _step_bias(
+    law: IndexLaw, estimator: _Estimator, steering: Steering, seed: int, pairs: int, progress: Progress
+) -> float:
+    """The bias is of second order, so it is a third of the change when the same paths take double steps."""
+    if law.doubled_step is None:
+        return 0.0
+    fine, coarse = _Sampler(law, (seed, 1)), _Sampler(law.doubled_step, (seed, 1))
+    runs, change = 1 + pairs // PILOT_PATHS, 0.0
+    for run in range(runs):
+        watch = stage(progress, run / runs, run / runs)
+        first, second = (estimator(sampler(PILOT_PATHS, steering, watch)) for sampler in (fine, coarse))
+        change += float((first - second).mean())
+    return abs(change) / runs / 3
 
 
 def _paths_needed(law: IndexLaw, variance: float, target: float) -> int:

@@ -12,7 +12,7 @@ from app.products.index_option.payout import Estimate, Payout, bounds
 from app.products.index_option.request import ApproximationMethod, IndexOptionRequest, MonteCarloMethod
 from app.products.index_option.result import IndexOptionResult
 from app.products.index_option.simulation import simulate
-from app.products.index_option.surfaces import money_per_point, surfaces
+from app.products.index_option.surfaces import depends_on_index_alone, money_per_point, surfaces
 from app.products.product import Progress, Solution, stage
 
 
@@ -26,6 +26,8 @@ def solve(request: IndexOptionRequest, progress: Progress) -> Solution[IndexOpti
 
     money, converged = money_per_point(request), bool(estimate.error <= target)
     warnings = caveats(request)
+    if charts and depends_on_index_alone(request) and charts[-1].name != "price_over_time":
+        warnings.append("`price_over_time` is left out, as the measure does not exist at some later time.")
     if isinstance(method, ApproximationMethod):
         warnings.append(
             f"This is the {method.type} approximation, which is off by {money * estimate.error:.3g}; "

@@ -14,11 +14,12 @@ import numpy as np
 from scipy import fft, special
 
 from app.numerics.arrays import Complexes, Floats
-from app.products.index_option.amounts import Amount
-from app.products.index_option.counters import Counter
+from app.products.index_option.amounts import ON_NODE, Amount, Severity
+from app.products.index_option.counters import Counter, Events, ManyEvents
 from app.products.index_option.draws import Draws
 from app.products.index_option.lattice import PointLaw, common_grain, off_grain
 from app.products.index_option.law import ROUND_OFF, IndexLaw, Puts, Resolution
+from app.products.index_option.lumps import chances_below
 from app.products.index_option.polynomials import compose
 from app.products.product import Progress, no_progress, stage
 
@@ -29,10 +30,15 @@ _IMPOSSIBLE_LOG = 70.0
 _MANY = 200.0
 _FIRST_NODES = 128
 _MOST_NODES = 2**18
-_MOST_EXACT_NODES = 2**20
+_FINEST_GRAIN = 2.0**-28
+"""As a fraction of a strike. On a finer one no atom of a long sum matters."""
 _MOST_OPERATIONS = 6e7
 """Nodes times terms on the finest lattice."""
 _ITEMS_AT_ONCE = 2**18
+
+
+def _most_nodes(affordable: float) -> float:
+    return max(min(_MOST_NODES, affordable), 16 * _FIRST_NODES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,16 +67,31 @@ class SumLaw(IndexLaw):
         return counting + 8 * sum(amount.lattice_cost for amount in self._amounts)
 
     @property
+    def _has_quadrature(self) -> bool:
+        return any(term.counter.terms > 1 for term in self.terms)
+
+    @property
     def expected_amounts(self) -> float:
         return sum(term.counter.mean for term in self.terms)
 
     @property
     def path_seconds(self) -> float:
-        each = (term.counter.mean * (6e-8 if term.amount.lattice_cost == 1 else 3e-7) for term in self.terms)
+        each = (
+            term.counter.mean * (6e-8 if isinstance(term.amount, Severity) else 3e-7) for term in self.terms
+        )
         return sum(each) + 3e-7 * (1 + sum(term.counter.draws for term in self.terms))
 
     def transform_seconds(self, strikes: int) -> float:
         return 3e-4 * self._operations * max(1, min(self.expected_amounts, 1e7) ** 0.5 / 30)
+
+    def strikes_seconds(self, strikes: Floats) -> float:
+        """Atoms that are small against the strikes, or have a small common divisor, call for many nodes."""
+        marks = strikes - self.least
+        grain, exact = self._grain(marks[-1], marks, _MOST_OPERATIONS / max(self._operations, 1))
+        lattices = (4 if self._has_quadrature else 1) if exact else 60
+        return max(
+            self.transform_seconds(strikes.size), 6e-8 * self._operations * lattices * marks[-1] / grain
+        )
 
     def cumulants(self) -> Floats:
         each = [compose(term.counter.factorial_cumulants(), term.amount.moments()) for term in self.terms]
@@ -101,6 +122,44 @@ class SumLaw(IndexLaw):
         for lattice in self.lattices(strikes[-1] - self.least, strikes - self.least, progress):
             yield replace(lattice, points=self.least + lattice.points).puts(strikes)
 
+    def split_digital(self, strike: float, progress: Progress) -> tuple[float, IndexLaw, float]:
+        """For discrete amounts that fit no lattice: move the strike off any atom, and list the short sums."""
+        span, slack = strike - self.least, 2 * ON_NODE * strike
+        if span <= 2 * slack or not all(amount.atomic for amount in self._amounts):
+            return 0.0, self, strike
+        atoms = self._atoms(span)
+        if self._grain(span, np.array([span]), _MOST_OPERATIONS / max(self._operations, 1))[1]:
+            return 0.0, self, strike
+        grain = common_grain(atoms, _FINEST_GRAIN * span)
+        if grain > 4 * slack and not off_grain(atoms, grain).any():
+            span = grain * (ceil((span - slack) / grain) - 0.5)
+        counter, amount = self.terms[0].counter, self.terms[0].amount
+        plain = len(self.terms) == 1 and counter.mean < _MANY
+        if not (plain and isinstance(counter, Events) and isinstance(amount, Severity)):
+            return 0.0, self, self.least + span
+        chances = chances_below(*amount.rule(np.empty(0)), span - slack, progress)
+        many = ManyEvents(counter.expected, counter.shape, chances.size)
+        return float(many.left_out @ chances), SumLaw(self.least, (Term(many, amount),)), self.least + span
+
+    def _atoms(self, span: float) -> Floats:
+        """Those that a lattice over the span should have nodes on."""
+        atoms = np.concatenate([np.empty(0), *(amount.atoms for amount in self._amounts)])
+        return atoms[(atoms > 0) & (atoms < 1.1 * span)]
+
+    def _grain(self, span: float, marks: Floats, affordable: float) -> tuple[float, bool]:
+        """A distance that every step will divide, and whether every amount is a multiple of it."""
+        atoms = self._atoms(span)
+        if all(amount.atomic for amount in self._amounts):
+            grain = common_grain(atoms, span / max(min(_MOST_NODES, affordable / 4), 64)) or span
+            if not off_grain(atoms, grain).any():
+                return grain, True
+        most = _most_nodes(affordable)
+        grain = common_grain(atoms, span * 64 / most)
+        kinks = np.concatenate([amount.kinks for amount in self._amounts])
+        for values in (kinks[kinks < 1.1 * span], marks[::-1]):
+            grain = common_grain(values, span / min(512, most / 64), grain)
+        return grain / 2 ** max(ceil(log2(4 * grain / span)), 0) if grain else span / 4, False
+
     def lattices(
         self, top: float, marks: Floats, progress: Progress, extra_operations: float = 0.0
     ) -> Iterator[PointLaw]:
@@ -110,19 +169,11 @@ class SumLaw(IndexLaw):
             yield from [PointLaw(np.array([0, top]), np.array([float(not self.terms), 0.0]), exact=True)] * 4
             return
         affordable = _MOST_OPERATIONS / (self._operations + extra_operations)
-        atoms = np.concatenate([amount.atoms for amount in self._amounts])
-        atoms = atoms[(atoms > 0) & (atoms < 1.1 * span)]
-        if all(amount.atomic for amount in self._amounts):
-            grain = common_grain(atoms, span / max(min(_MOST_EXACT_NODES, affordable / 4), 64)) or span
-            if not off_grain(atoms, grain).any():
-                yield from self._exact_lattices(grain, bottom, span, progress)
-                return
-        most = max(min(_MOST_NODES, affordable), 16 * _FIRST_NODES)
-        grain = common_grain(atoms, span * 64 / most)
-        kinks = np.concatenate([amount.kinks for amount in self._amounts])
-        for values in (kinks[kinks < 1.1 * span], marks[::-1]):
-            grain = common_grain(values, span / min(512, most / 64), grain)
-        grain = grain / 2 ** max(ceil(log2(4 * grain / span)), 0) if grain else span / 4
+        grain, exact = self._grain(span, marks, affordable)
+        if exact:
+            yield from self._exact_lattices(grain, bottom, span, progress)
+            return
+        most, lumpy = _most_nodes(affordable), bool(off_grain(self._atoms(span), grain).any())
         block = max(4, 2 ** ceil(log2(min(nodes, most / 32) * grain / span)))
         for level in range(12):
             step, size = grain / (block << level), ceil(span / grain * (block << level)) + 8
@@ -131,7 +182,7 @@ class SumLaw(IndexLaw):
             origin = floor(bottom / grain) * (block << level)
             size += ceil(bottom / step) - origin
             lattice = self.lattice(step, size, origin, Resolution(level, progress))
-            yield replace(lattice, block=block << level, coarseness=self._coarseness(step))
+            yield replace(lattice, block=block << level, coarseness=self._coarseness(step), lumpy=lumpy)
 
     def _coarseness(self, step: float) -> float:
         """Many amounts may each be below a step; the variance added is then nearer h than h²."""
@@ -145,7 +196,7 @@ class SumLaw(IndexLaw):
     ) -> Iterator[PointLaw]:
         """Every amount is a multiple of the grain, so only a counter's quadrature is left to refine."""
         for level in range(7):
-            if not level or any(term.counter.terms > 1 for term in self.terms):
+            if not level or self._has_quadrature:
                 resolution = Resolution(level, progress)
                 lattice = self.lattice(grain, ceil(span / grain) + 3, floor(bottom / grain), resolution)
             yield replace(lattice, exact=True)

@@ -2,7 +2,8 @@
 
 Richardson's rule removes the error of second order. The error left is taken from the last two changes in the
 extrapolated value, and trusted only while they shrink: growing changes betray a feature, such as an atom
-beside a digital's strike, that the grid has yet to resolve.
+beside a digital's strike, that the grid has yet to resolve. Atoms between nodes can also err alike on every
+grid, so a digital's error includes the roughness that they cause near its strike.
 """
 
 from collections.abc import Iterator
@@ -59,6 +60,9 @@ def _extrapolations(law: IndexLaw, strikes: Floats, progress: Progress) -> Itera
 def expected_payoff(law: IndexLaw, payout: Payout, target: float, progress: Progress) -> Estimate:
     value = payout.linear_part(law.mean if payout.forward else 0.0)
     error = 1e-13 * law.mean if payout.forward else 0.0
+    if payout.digital:
+        known, law, strike = law.split_digital(float(payout.strikes[-1]), stage(progress, 0, 0))
+        value, payout = value - payout.digital * known, replace(payout, strikes=np.array([strike]))
     groups = strike_groups(law, payout.strikes)
     for number, group in enumerate(groups):
         watch = stage(progress, number / len(groups), (number + 1) / len(groups))
@@ -79,7 +83,8 @@ def _converge(law: IndexLaw, payout: Payout, group: slice, target: float, progre
             continue
         before, latest = np.abs(np.diff(extrapolated[-3:])).tolist()
         noise = float(puts.round_off * size + cancellation)
-        estimate = Estimate(float(extrapolated[-1]), float(max(2 * latest, before / 2) + noise))
+        lumps = abs(payout.digital) * np.max(puts.lumps)
+        estimate = Estimate(float(extrapolated[-1]), float(max(2 * latest, before / 2) + lumps + noise))
         shrinking = latest <= max(before, 10 * noise)
         if shrinking and estimate.error <= max(target, 3 * noise):
             return estimate
