@@ -165,10 +165,11 @@ def test_control_variates_beat_plain_paths():
     assert priced(poisson(), method=simulation(paths=20_000)).standard_error < plain.standard_error / 2
 
 
-def test_a_layer_that_no_path_reaches_is_not_called_exact():
-    method = simulation(paths=1000, importance_sampling=False)
-    result = priced(poisson(), spread(200, 240), method=method)
-    assert result.error_estimate > priced(poisson(), spread(200, 240)).price - result.price > 0
+@pytest.mark.parametrize(("rate", "payoff"), [(6, spread(200, 240)), (1e-4, call(10))])
+def test_a_layer_that_no_path_reaches_is_not_called_exact(rate, payoff):
+    model = poisson(rate=rate)
+    result = priced(model, payoff, method=simulation(paths=1000, importance_sampling=False))
+    assert result.error_estimate > priced(model, payoff).price - result.price > 0
 
 
 def test_a_call_of_infinite_variance_is_simulated_through_its_put():

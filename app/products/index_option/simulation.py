@@ -185,7 +185,10 @@ def simulate(
     excess = shift + sums[0] / done
     standard_error = sqrt(variance / (done - 1))
     # What happens less than about once in the run may not have been seen at all.
-    unseen = 3 * min(shape.largest, law.mean if shape.final_slope else inf) / done
+    size = law.mean if shape.final_slope else shape.largest
+    if shape.final_slope and size and hits < 30:
+        size += law.cumulants()[1] / size  # A rare event is far larger than the mean that it makes.
+    unseen = 3 * size / done
     exact = variance <= 1e-20 * (sums[2] / done)
     error = STANDARD_ERRORS * standard_error + bias + (unseen if hits < 30 or exact else 0.0)
     reduction = None if exact else max(sums[2] / done - excess**2, 0.0) / variance
