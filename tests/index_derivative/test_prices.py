@@ -168,6 +168,17 @@ def test_a_capped_claim_that_lands_on_the_strike_is_paid():
     assert (result.bid, result.ask, result.expected_payoff) == pytest.approx([sum(reached)] * 3, abs=1e-8)
 
 
+def test_an_infinite_density_just_past_an_atom_on_the_strike():
+    """One constant claim reaches the strike, so only the paths with none need the gamma law."""
+    parts = [{"type": "gamma", "shape": 0.3, "scale": 3}, {"type": "constant", "value": 1}]
+    law = {"type": "mixture", "components": [{"weight": 0.5, "law": part} for part in parts]}
+    result, _ = solved(request({"claim_rate": 1, "claim_size": law}, digital(1), aversion=1e-20, index=0))
+    claims = np.arange(1, 30)
+    short = np.exp(-0.5) + stats.poisson.pmf(claims, 0.5) @ stats.gamma.cdf(1, 0.3 * claims, scale=3)
+    assert result.converged
+    assert result.bid == pytest.approx(1 - np.exp(-0.5) * short, abs=result.error_estimate)
+
+
 @pytest.mark.parametrize("aversion", [1e-14, 1e-30])
 def test_without_risk_aversion_both_prices_are_the_expected_payoff(aversion):
     result, _ = solved(request(aversion=aversion))

@@ -44,6 +44,8 @@ def _sum(first: Work, second: Work) -> Work:
 def _require_representable(problem: Problem) -> None:
     """v, and the chance of any one jump that matters, must lie within the range of a float."""
     book = problem.book
+    if min(problem.log_range, problem.steepness, problem.tolerance) < 1e-200:
+        raise Refusal("contract.units", "The payoff is too small to compute with; raise it or the units.")
     room = _MOST_LOG_RANGE - 2 * max(
         book.log_claim_moment, book.log_cluster_moment(book.demand.largest_share)
     )

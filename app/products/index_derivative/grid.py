@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from math import ceil
+from math import ceil, log10
 from typing import Literal
 
 import numpy as np
@@ -17,7 +17,6 @@ from app.products.index_derivative.problem import Problem
 
 Method = Literal["exact_lattice", "finite_volume", "high_order"]
 HIGH_ORDER = 8
-_MARGINS = {"finite_volume": (5, 0), "high_order": (16, 8)}
 
 
 @dataclass(frozen=True)
@@ -69,9 +68,17 @@ class Grid:
     period: int = 0
     """v may break only at every so many cells before the payoff's end; 0 if nothing is known."""
 
+    @cached_property
+    def _margins(self) -> tuple[int, int]:
+        """Cells before the start and after the end, in which the ripples of signed weights die out."""
+        if not self.is_high_order:
+            return 5, 0
+        digits = ceil(-log10(self.problem.accuracy) - 0.01)
+        return 2 + 3 * digits, 3 * digits + (10 if self.problem.payoff.jump else 0)
+
     @property
     def size(self) -> int:
-        return ceil(self.problem.span / self.step) + sum(_MARGINS[self.method])
+        return ceil(self.problem.span / self.step) + sum(self._margins)
 
     @property
     def is_high_order(self) -> bool:
@@ -83,7 +90,7 @@ class Grid:
 
     def places(self, indices: Floats) -> Floats:
         """In cells, from the centre of the first."""
-        return (indices - self.problem.end) / self.step + self.size - _MARGINS[self.method][1] - 0.5
+        return (indices - self.problem.end) / self.step + self.size - self._margins[1] - 0.5
 
     @cached_property
     def _pieces(self) -> tuple[Floats, Floats, Floats]:
@@ -123,7 +130,10 @@ class Grid:
         if self.is_high_order:
             return Reader(*stencils(places, HIGH_ORDER))
         period = self.period or self.size
-        stops = self.size - period * np.maximum((self.size - 0.5 - places) // period, 0).astype(np.int64)
+        # An index on a break belongs to the stretch above it, as one on a digital's strike is paid.
+        stops = self.size - period * np.maximum((self.size - 0.5 - 1e-6 - places) // period, 0).astype(
+            np.int64
+        )
         firsts = np.clip(np.floor(places).astype(np.int64) - 1, np.maximum(stops - period, 0), stops - 4)
         return Reader(firsts, lagrange(places - firsts, 4))
 

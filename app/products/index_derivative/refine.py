@@ -68,6 +68,8 @@ def refine(schemes: list[Scheme], meter: Meter, allowance: float) -> tuple[Estim
     best, least = None, inf
     for number, scheme in enumerate(schemes, 1):
         left = allowance - meter.spent
+        if best and scheme.likely_seconds > left:
+            continue
         if any(each.likely_seconds < left / 2 for each in schemes[number:]):
             left /= 2
         ladder, limit = _Ladder(scheme, meter), meter.spent + left
@@ -142,7 +144,9 @@ class _Ladder:
                 level += not exact and (scheme.method == "high_order" or breakdowns % 2 == 0)
             elif last:
                 gaps.append(now.gap(last))
-                now = replace(now, error=_time_error(*gaps[-3:]))
+                now = replace(
+                    now, error=_time_error(*gaps[-3:], smooth=scheme.problem.book.demand.slopes.size == 1)
+                )
                 stalled = gaps[-2] / 1.2 < gaps[-1] < 1e3 * self.round_off
                 if now.error <= aim or stalled:
                     return now
@@ -179,10 +183,12 @@ class _Ladder:
     def _grid_error(self, gaps: list[float], level: int) -> float:
         """From the last change and, since one alone may be small by chance, the change before it."""
         scheme, problem, grid = self.scheme, self.scheme.problem, self.grids[level][0]
-        if scheme.method == "high_order":
-            error = max(1.5 * gaps[-1], gaps[-2] / 4) if len(gaps) > 1 else 4 * gaps[-1]
-        else:
-            error = max(gaps[-1], gaps[-2] / 40 if len(gaps) > 1 else 0.0)
+        error = 4 * gaps[-1]
+        if len(gaps) > 1:
+            # Where the changes shrink slowly, as beside an infinite density, more of them are still to come.
+            to_come = gaps[-1] / max(gaps[-2] - gaps[-1], gaps[-1] / 6) if gaps[-1] else 0.0
+            earlier = gaps[-2] / (4 if scheme.method == "high_order" else 30)
+            error = max(1.5 * gaps[-1] * max(1.0, to_come), earlier)
         if problem.payoff.jump:
             if scheme.method == "high_order":  # Across a step it is of first order.
                 error *= 2.5
@@ -191,8 +197,10 @@ class _Ladder:
         return error
 
 
-def _time_error(earliest: float, earlier: float, last: float) -> float:
+def _time_error(earliest: float, earlier: float, last: float, *, smooth: bool) -> float:
     """From the last three changes. Long steps do not show their order, so credit for it must be earned."""
+    if not smooth:  # The share jumps or sticks at corners of the demand curve, and steps straddle them.
+        return max(3 * last, earlier / 3 if earlier < inf else 0.0)
     if 4 * last < earlier < earliest / 4 < inf:
         return max(last / 2, earlier / 16)
     return max(2 * last, earlier / 10 if earlier < inf else 0.0)

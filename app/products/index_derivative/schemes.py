@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from math import ceil, inf, log2, pi, sqrt
+from math import ceil, inf, log2, log10, pi, sqrt
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class Scheme:
         # Until claims have smoothed the kinks, growth varies too much from cell to cell to be taken out.
         steady = self.problem.log_range > _STEADY_RANGE and self.method == "high_order"
         detrended_from = self.problem.time_left / 10 if steady else inf
-        abruptness = self.problem.growth(np.array(self.problem.book.claim.mean))
+        abruptness = float(self.problem.growth(np.array(self.problem.book.claim.mean)))
         return Timetable(
             self.times_left,
             counts,
@@ -140,7 +140,7 @@ class Scheme:
 
     def set_up_seconds(self, level: int, terms: int) -> float:
         points, rows = self._entries(level, terms)
-        return 1e-3 * self._panels + 1e-9 * points * (1500 + 500 * rows * bool(self.problem.book.count))
+        return 1e-3 * self._panels + 1e-9 * points * (3000 + 800 * rows * bool(self.problem.book.count))
 
     def seconds(self, level: int, steps: int, terms: int) -> float:
         """For one side."""
@@ -153,7 +153,7 @@ class Scheme:
 
     @property
     def likely_level(self) -> int:
-        extra = (self.problem.accuracy < 1e-7) + (self.sampling.count > 1)
+        extra = max(0, int((-log10(self.problem.accuracy) - 6) / 1.3)) + (self.sampling.count > 1)
         smooth = 1 + 2 * extra * self.sharp + (self.problem.log_range > _STEADY_RANGE)
         return {"exact_lattice": 0, "high_order": smooth, "finite_volume": 2 + extra}[self.method]
 

@@ -26,7 +26,9 @@ class Simulator:
         book = problem.book
         self.problem, self.policy, self.generator = problem, policy, np.random.default_rng(seed)
         incomes = book.income(policy.shares) * (problem.time_left / policy.shares.shape[1])
-        self.table = np.stack([policy.shares, np.cumsum(incomes, axis=1) - incomes, incomes], axis=2)
+        self.table = np.ascontiguousarray(
+            np.dstack([policy.shares, np.cumsum(incomes, axis=1) - incomes, incomes])
+        )
         # Claims are drawn from a fine Gaussian rule of their law, which has its atoms and its moments.
         breaks = np.linspace(0, book.claim.mean + 6 * book.claim_deviation, _CLAIM_PANELS)
         self.amounts, chances = book.claim.rule(breaks, order=4)

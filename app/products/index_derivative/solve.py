@@ -13,6 +13,7 @@ from app.products.index_derivative.request import IndexDerivativeRequest
 from app.products.index_derivative.result import IndexDerivativeResult, MarketShareStrategy
 from app.products.index_derivative.risk import likely_risk_work, measure_risk
 from app.products.index_derivative.shares import MOST_TERMS, Shares
+from app.products.index_derivative.stepping import CLASSICAL, Stepper
 from app.products.product import MOST_SECONDS, Axis, Progress, Solution, Surface, no_progress, stage
 
 _LEAST_ALLOWANCE = 15.0
@@ -151,4 +152,5 @@ def warm_up() -> None:
         "risk": {"levels": [0.5], "tolerance": 0.1},
     }
     solve(IndexDerivativeRequest.model_validate(request), no_progress)
-    Correlator(np.ones((1, 1000)), 0, 1000)(np.ones(1000), 1.0)
+    Stepper(np.ones(1), lambda values, rates: None, CLASSICAL, 0.0).advance(1.0, detrended=True)
+    Correlator(np.ones((1, 10_000)), 0, 10_000)(np.ones(10_000), 1.0)
