@@ -18,7 +18,7 @@ def income(model, shares):
     return premium * shares * (1 + np.interp(shares, demanded[::-1], loadings[::-1]))
 
 
-def by_enumeration(data):
+def by_enumeration(data, share_count=2000):
     """Bid, ask and the buyer's share for discrete claims and counts, over every sum that the index can reach.
 
     The share is the best of a fine grid, and time is left to an adaptive integrator.
@@ -45,7 +45,9 @@ def by_enumeration(data):
         for claims, chance in zip(count.values, count.probabilities, strict=True):
             rates[claims] = rates.get(claims, 0) + model.catastrophe_rate * chance
     corners = np.unique([0, *np.array(model.demand.curve)[:, 1]])
-    shares = np.concatenate([np.linspace(low, high, 2000 // corners.size) for low, high in pairwise(corners)])
+    shares = np.concatenate(
+        [np.linspace(low, high, share_count // corners.size) for low, high in pairwise(corners)]
+    )
     powers, earned = shares[:, None] ** np.arange(max(rates) + 1), aversion * income(model, shares)[:, None]
 
     def changes(v):
@@ -104,7 +106,7 @@ def gamma_price(log_counts, shape, scale, payoff, index, aversion):
             below = log_gamma_tails(shapes[1:], (high - index) / scale)[0]
             terms.append(special.logsumexp(log_counts[1:] + below) - aversion * payoff(low))
             continue
-        nodes, weights = special.roots_legendre(200)
+        nodes, weights = special.roots_legendre(120)
         power = 10 if low == index and shape < 1 else 1  # Takes out an infinite density at the start.
         points = low + (high - low) * ((nodes + 1) / 2) ** power
         weights = weights * power * ((nodes + 1) / 2) ** (power - 1)

@@ -71,6 +71,7 @@ def test_the_book_without_the_derivative_follows_lemma_3_14():
     [
         ([1, 2, 5], spread(4, 12), {}),
         ([0, 0.7, 2.1], digital(4.9), {}),  # The index often ends exactly on the strike.
+        ([1.5, 2.9, 7], digital(2.4), {}),  # Claims off the lattice of the first cross the strike.
         ([1, 2, 5], ZIGZAG, {"demand": TWO_PEAKS}),
         ([1, 2, 5], spread(2.5, 9.3, "put_spread"), {"demand": {"type": "linear", "max_loading": 0.2}}),
         ([1, 2, 5], spread(2, 12), {"fair_premium": 3, "demand": table([0.1, 0.9], [0.2, 0.6])}),

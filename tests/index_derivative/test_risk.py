@@ -24,7 +24,9 @@ def test_a_simulation_of_the_policy_reproduces_the_bid_and_the_risk(changes, pay
     data = request(
         {**MODEL, **changes}, payoff, units=units, aversion=0.08, index=1, time=0.1, tolerance=1e-4
     )
-    result, surfaces = solved({**data, "risk": {"levels": [0.95]}, "surfaces": {"points": 801, "times": 61}})
+    result, surfaces = solved(
+        {**data, "risk": {"levels": [0.95], "tolerance": 0.007}, "surfaces": {"points": 801, "times": 61}}
+    )
     paths = 60_000
     profits, residuals = simulate(data, result, surfaces["xi"], paths, seed=7)
 

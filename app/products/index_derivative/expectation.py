@@ -13,6 +13,7 @@ from app.products.index_derivative.problem import Problem
 
 _DAMPING = 32.0
 _MARGIN = 48
+_MOST_KNOTS = 6
 
 
 def _expected(lattice: ClaimLattice, payoffs: Floats) -> Floats:
@@ -40,7 +41,7 @@ def expected_payoff(problem: Problem, grid: Grid | None, probes: Probes) -> floa
     unmoved = np.exp((book.idle_rate - book.event_rate) * problem.time_left)
     total = unmoved * paid[0]
     if probes.chained:
-        total = _expected(ClaimLattice(problem, probes.step, indices.size, 2, atoms_only=True), paid)[0]
+        total = _expected(ClaimLattice.among_probes(problem, probes.step, indices.size), paid)[0]
     if grid:
         cells = grid.projected(0.0)
         by_atoms = unmoved * cells
@@ -51,14 +52,21 @@ def expected_payoff(problem: Problem, grid: Grid | None, probes: Probes) -> floa
     return float(total) + problem.last_payoff
 
 
-def chance_of_tie(problem: Problem, grid: Grid) -> float:
-    """The chance that the index ends within a few cells of the payoff's jump, beyond what a density explains.
+def tie_error(problem: Problem, grid: Grid) -> float:
+    """What it may cost that cells smear atoms of the index which lie on or near a knot of the payoff.
 
-    Cells pay half of such an atom however fine they are, so refining them does not show this error.
+    Two grids can agree on such an atom and both be wrong. Its mass is the chance of ending within a few cells
+    of the knot, beyond what a density explains.
     """
-    width = 2 + sqrt(problem.span / problem.book.claim.mean)
-    target = problem.span / grid.step
-    size = int(target + 7 * width) + 1
-    t = (np.arange(size) - target) / width
-    window = (1 - 2 * t**2 + t**4 / 3) * np.exp(-(t**2) / 2)  # Blind to cubics, and 1 at the centre.
-    return abs(float(_expected(ClaimLattice(problem, grid.step, size, 2), window)[0]))
+    book, knots = problem.book, problem.payoff.knots
+    width = 2 + sqrt(problem.span / book.claim.mean)
+    costs = np.abs(np.diff(problem.slopes, prepend=0.0, append=0.0)) * grid.step * width / 8
+    costs[-1] += abs(problem.payoff.jump)
+    costs[knots <= problem.start] = 0.0
+    lattice = ClaimLattice(problem, grid.step, int(problem.span / grid.step + 7 * width) + 1, 2)
+    unmoved, total = np.exp((book.idle_rate - book.event_rate) * problem.time_left), 0.0
+    for knot in np.argsort(-costs)[: min(np.count_nonzero(costs), _MOST_KNOTS)]:
+        t = (np.arange(lattice.size) - (knots[knot] - problem.start) / grid.step) / width
+        window = (1 - 2 * t**2 + t**4 / 3) * np.exp(-(t**2) / 2)  # Blind to cubics, and 1 at the centre.
+        total += costs[knot] * abs(_expected(lattice, window)[0] - unmoved * window[0])
+    return float(total)

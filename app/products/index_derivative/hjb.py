@@ -77,7 +77,7 @@ class Equation:
         self.among_probes: Correlator | None = None
         self.by_atoms: Correlator | None = None
         if probes.chained:
-            chain = ClaimLattice(problem, probes.step, self.indices.size, 2, atoms_only=True)
+            chain = ClaimLattice.among_probes(problem, probes.step, self.indices.size)
             self.among_probes = chain.correlator(chain.events(shares, tick), shares)
         if grid:
             self.read = grid.reader(self.indices)

@@ -44,7 +44,13 @@ class ClaimLattice:
     order: int
     """The claim's moments below this order are kept."""
     atoms_only: bool = False
-    """Leaves out the continuous part. The atoms then lie on the lattice, or past the payoff's end."""
+    """Leaves out the continuous part."""
+    exact: bool = False
+    """Never splits an atom. One that is off the lattice crosses the payoff's end, and is rounded up."""
+
+    @staticmethod
+    def among_probes(problem: Problem, step: float, size: int) -> "ClaimLattice":
+        return ClaimLattice(problem, step, size, 2, atoms_only=True, exact=True)
 
     def _negligible(self, distances: Floats) -> Floats:
         """The log of a chance per claim that no price feels when the claim goes so many steps."""
@@ -84,6 +90,7 @@ class ClaimLattice:
         places = np.minimum(amounts / self.step, reach)
         nearest = np.rint(places)
         places = np.where(np.abs(places - nearest) < 1e-12 * places, nearest, places)
+        places = np.ceil(places) if self.exact else places
         first = 1 - self.order // 2
         return Jumps(spread(places, masses, self.order, first, reach + self.order), first)
 

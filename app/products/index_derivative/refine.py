@@ -11,7 +11,7 @@ from math import ceil, inf
 import numpy as np
 
 from app.numerics.arrays import Floats
-from app.products.index_derivative.expectation import chance_of_tie, expected_payoff
+from app.products.index_derivative.expectation import expected_payoff, tie_error
 from app.products.index_derivative.grid import Grid
 from app.products.index_derivative.hjb import Equation
 from app.products.index_derivative.schemes import Scheme
@@ -189,11 +189,10 @@ class _Ladder:
             to_come = gaps[-1] / max(gaps[-2] - gaps[-1], gaps[-1] / 6) if gaps[-1] else 0.0
             earlier = gaps[-2] / (4 if scheme.method == "high_order" else 30)
             error = max(1.5 * gaps[-1] * max(1.0, to_come), earlier)
-        if problem.payoff.jump:
-            if scheme.method == "high_order":  # Across a step it is of first order.
-                error *= 2.5
-            elif grid and problem.book.claim.atoms.size and not scheme.probes.chained:
-                error += abs(problem.payoff.jump) * chance_of_tie(problem, grid)
+        if scheme.method == "high_order":
+            return error * (2.5 if problem.payoff.jump else 1.0)  # Across a step it is of first order.
+        if grid and problem.book.claim.atoms.size and not scheme.probes.chained:
+            error += tie_error(problem, grid)
         return error
 
 

@@ -43,7 +43,10 @@ def _quotes(plan: Plan, idle_share: float, progress: Progress) -> Quotes:
             np.clip([side.prices for side in sides], low, high),
             np.array([side.shares for side in sides]),
         )
-        expected, error = min(max(finest.expected_payoff, low), high), max(side.error for side in sides)
+        expected, error = (
+            min(max(finest.expected_payoff, low), high),
+            float(max(side.error for side in sides)),
+        )
         return Quotes(buyer.scheme.probes.reported, prices, shares, expected, error, buyer)
     # The payoff as it stands: exact if it is settled, and otherwise good only to its range.
     indices, shape = sampling.probes(problem, None).reported, (2, sampling.times, sampling.count)
