@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from app.products.otc_bond import PRODUCT
-from app.products.otc_bond.portfolio import Portfolio, count_scenarios, portfolio
+from app.products.otc_bond.portfolio import Portfolio, portfolio
 from app.products.otc_bond.scenarios import estimates
 from app.risk.spec import Refusal
 from tests.otc_bond.requests import exponential, listed, power, price, request, weather
@@ -103,8 +103,7 @@ def test_independent_regions_agree_with_a_simulation():
 
 def test_the_count_of_scenarios_is_a_bound():
     sites = sites_of(weather([-2] * 30, None, [0.01, 0.03, 0.06] * 10, [1000, 1500] * 15))
-    stakes = np.concatenate([group.stakes for group in sites.groups])
-    assert at_level(sites, 0).losses.size <= count_scenarios(stakes) < 4000
+    assert at_level(sites, 0).losses.size <= sites.scenario_count < 4000
 
 
 def test_a_probability_that_underflows_and_still_matters_is_reported():

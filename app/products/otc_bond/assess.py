@@ -3,7 +3,7 @@
 import numpy as np
 
 from app.products.otc_bond import scenarios
-from app.products.otc_bond.portfolio import Portfolio, count_scenarios, portfolio
+from app.products.otc_bond.portfolio import Portfolio, portfolio
 from app.products.otc_bond.request import OtcBondRequest
 from app.products.otc_bond.terms import Terms
 from app.products.product import CLOSED_FORM, Work
@@ -19,12 +19,12 @@ def quote_seconds(request: OtcBondRequest, scenario_count: float) -> float:
     return evaluations * (1.5e-5 + 1.5e-8 * scenario_count)
 
 
-def refining_seconds(request: OtcBondRequest, sites: Portfolio, scenario_count: float) -> list[float]:
+def refining_seconds(request: OtcBondRequest, sites: Portfolio) -> list[float]:
     """The nominal time of each level that may be tried; the first two always are."""
     if scenarios.is_exact(sites):
-        return [quote_seconds(request, scenario_count)]
+        return [quote_seconds(request, sites.scenario_count)]
     sampled = any(map(scenarios.is_sampled, sites.groups))
-    quoting = quote_seconds(request, scenario_count) * (9 if sampled else 1)
+    quoting = quote_seconds(request, sites.scenario_count) * (9 if sampled else 1)
     tried = 20 if sampled else 14 if any(group.loadings is None for group in sites.groups) else 6
     seconds: list[float] = []
     for level in range(tried):
@@ -58,14 +58,14 @@ def assess(request: OtcBondRequest) -> Work:
         (least_loss, least_lost), (most_loss, most_lost) = sites.extremes
         terms.require_domain(least_loss, most_loss)
         terms.require_bounded(least_lost, sites.means[1], min(most_lost, 1.0))
-        count = count_scenarios(np.concatenate([group.stakes for group in sites.groups]))
+        count = sites.scenario_count
         if count > MOST_SCENARIOS:
             raise Refusal(
                 "model.catastrophe.sites",
                 f"These sites give up to {count:.3g} distinct scenarios, past the limit of {MOST_SCENARIOS}; "
                 "use at most 18 sites, or let sites share a few round weights and losses.",
             )
-        levels = refining_seconds(request, sites, count)
+        levels = refining_seconds(request, sites)
         seconds = likely_seconds(request, sites, levels) + len(catastrophe.sites) * (1e-4 + 1e-7 * count)
         seconds += 3e-7 * sum(len(site.observations or ()) for site in catastrophe.sites)
         if request.utility.type == "quadratic" and seconds < 0.02:

@@ -71,6 +71,8 @@ def _root(function: Callable[[float], float], low: float, high: float, within: f
 
 
 def _log_sum(logs: Floats) -> float:
+    if logs.size <= 16:  # One call in place of four, which is most of the time of a small book.
+        return float(np.logaddexp.reduce(logs))
     peak = logs.max()
     return float(peak) + log(np.exp(logs - peak).sum())
 

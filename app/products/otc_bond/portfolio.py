@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from math import gcd, prod
 
 import numpy as np
@@ -13,6 +14,7 @@ from app.products.otc_bond.request import WeatherCatastrophe
 from app.risk.spec import Refusal
 
 MOST_ENTANGLED_SITES = 16
+_FARTHEST_FACTOR = 38.0
 _FIELD = "model.catastrophe.correlation"
 
 
@@ -28,6 +30,27 @@ class Group:
     """Each site's correlation with a common factor, where one factor explains the whole group."""
     factor: Floats
     """The Cholesky factor, for a group without loadings."""
+
+    @cached_property
+    def scenario_count(self) -> float:
+        return _count_scenarios(self.stakes)
+
+    @cached_property
+    def factor_edges(self) -> Floats:
+        """Panels for the common factor, finer where a site's chance of triggering turns from 1 to 0."""
+        assert self.loadings is not None
+        step = min(1.0, 3 / np.sqrt(self.loadings.size))
+        reach = min(9 + np.sqrt((np.minimum(np.abs(self.limits), 40) ** 2).sum()), _FARTHEST_FACTOR)
+        edges = [np.linspace(-reach, reach, int(2 * reach / step) + 2)]
+        for limit, loading in set(zip(self.limits.tolist(), self.loadings.tolist(), strict=True)):
+            width = np.sqrt(1 - loading**2) / abs(loading) * step
+            if width == 0:
+                edges.append(np.array([limit / loading]))
+            elif width < 0.7 * step:
+                spacing = 2.0 ** np.floor(np.log2(1.5 * width))  # So that sites share their edges.
+                steps = np.arange(-int(12 / step), int(12 / step) + 1)
+                edges.append(spacing * (np.round(limit / loading / spacing) + steps))
+        return np.unique(np.clip(np.concatenate(edges), -_FARTHEST_FACTOR, _FARTHEST_FACTOR))
 
     @property
     def tied(self) -> np.ndarray:
@@ -48,6 +71,13 @@ class Group:
 class Portfolio:
     groups: tuple[Group, ...]
 
+    @cached_property
+    def scenario_count(self) -> float:
+        """An upper bound."""
+        if len(self.groups) == 1:
+            return self.groups[0].scenario_count
+        return _count_scenarios(np.concatenate([group.stakes for group in self.groups]))
+
     @property
     def means(self) -> Floats:
         """The mean loss, and the mean part of the principal lost."""
@@ -63,7 +93,7 @@ class Portfolio:
         return total
 
 
-def count_scenarios(stakes: Floats) -> float:
+def _count_scenarios(stakes: Floats) -> float:
     """At most how many distinct pairs of loss and recovery these sites can give."""
 
     def sums(amounts: list[float]) -> float:

@@ -10,7 +10,7 @@ from scipy import special
 from app.numerics.arrays import Floats, Integers
 from app.numerics.quadrature import panel_rule
 from app.products.otc_bond import orthants
-from app.products.otc_bond.portfolio import Group, Portfolio, count_scenarios
+from app.products.otc_bond.portfolio import Group, Portfolio
 from app.products.otc_bond.request import ScenarioCatastrophe
 
 Spend = Callable[[float], None]
@@ -19,7 +19,6 @@ Spend = Callable[[float], None]
 _PATTERN_SECONDS = 7e-8
 _FACTOR_SECONDS = 8e-9
 _MERGE_SECONDS = 2e-7
-_FARTHEST_FACTOR = 38.0
 _UNDERFLOW = 1e-280
 
 
@@ -70,8 +69,8 @@ def level_seconds(portfolio: Portfolio, level: int) -> float:
         elif group.loadings is None:
             total += _PATTERN_SECONDS * orthants.points_at(sites, level) * 2**sites
         elif sites > 1:
-            sizes = np.minimum(2.0 ** np.arange(1, sites + 1), count_scenarios(group.stakes))
-            nodes = _factor_edges(group, group.loadings).size * _factor_order(level)
+            sizes = np.minimum(2.0 ** np.arange(1, sites + 1), group.scenario_count)
+            nodes = group.factor_edges.size * _factor_order(level)
             total += nodes * (_FACTOR_SECONDS * sizes.sum() + 1e-7 * sites)
     return total
 
@@ -106,22 +105,6 @@ def _factor_order(level: int) -> int:
     return (6, 10, 16, 24, 36, 54)[min(level, 5)]
 
 
-def _factor_edges(group: Group, loadings: Floats) -> Floats:
-    """Panels for the common factor, finer where a site's chance of triggering turns from 1 to 0."""
-    step = min(1.0, 3 / np.sqrt(loadings.size))
-    reach = min(9 + np.sqrt((np.minimum(np.abs(group.limits), 40) ** 2).sum()), _FARTHEST_FACTOR)
-    edges = [np.linspace(-reach, reach, int(2 * reach / step) + 2)]
-    for limit, loading in set(zip(group.limits.tolist(), loadings.tolist(), strict=True)):
-        width = np.sqrt(1 - loading**2) / abs(loading) * step
-        if width == 0:
-            edges.append(np.array([limit / loading]))
-        elif width < 0.7 * step:
-            spacing = 2.0 ** np.floor(np.log2(1.5 * width))  # So that sites share their edges.
-            steps = np.arange(-int(12 / step), int(12 / step) + 1)
-            edges.append(spacing * (np.round(limit / loading / spacing) + steps))
-    return np.unique(np.clip(np.concatenate(edges), -_FARTHEST_FACTOR, _FARTHEST_FACTOR))
-
-
 def _factor_estimates(group: Group, loadings: Floats, spend: Spend) -> Iterator[tuple[Floats, Floats]]:
     """Sites are independent given the factor, which is integrated by Gauss-Legendre panels."""
     sums = _Sums([np.array([np.zeros(2), stake]) for stake in group.stakes], spend)
@@ -132,7 +115,7 @@ def _factor_estimates(group: Group, loadings: Floats, spend: Spend) -> Iterator[
             possible |= sums.probabilities([np.array([[1 - each, each]]) for each in chances])[0] > 0
             spend(0.0)
     spreads = np.maximum(np.sqrt((1 - loadings) * (1 + loadings)), 1e-200)
-    edges, batch = _factor_edges(group, loadings), max(50_000 // len(sums.values), 1)
+    edges, batch = group.factor_edges, max(50_000 // len(sums.values), 1)
     for level in levels():
         nodes, widths = (each.ravel() for each in panel_rule(edges, _factor_order(level)))
         weights = widths * np.exp(-(nodes**2) / 2) / np.sqrt(2 * np.pi)

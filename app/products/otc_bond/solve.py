@@ -10,7 +10,7 @@ from app.products.otc_bond import scenarios
 from app.products.otc_bond.assess import likely_seconds, quote_seconds, refining_seconds
 from app.products.otc_bond.fitting import site_figures
 from app.products.otc_bond.indifference import EPSILON, Quote
-from app.products.otc_bond.portfolio import Portfolio, count_scenarios, portfolio
+from app.products.otc_bond.portfolio import Portfolio, portfolio
 from app.products.otc_bond.request import OtcBondRequest, WeatherCatastrophe
 from app.products.otc_bond.result import OtcBondResult, WeatherSiteFigures
 from app.products.otc_bond.scenarios import Scenarios
@@ -37,8 +37,7 @@ def _target(terms: Terms, priced: _Priced) -> float:
 
 def _refine(terms: Terms, sites: Portfolio, progress: Progress) -> _Priced:
     request = terms.request
-    count = count_scenarios(np.concatenate([group.stakes for group in sites.groups]))
-    levels = refining_seconds(request, sites, count)
+    levels = refining_seconds(request, sites)
     likely, spent = likely_seconds(request, sites, levels), 0.0
 
     def spend(seconds: float) -> None:
@@ -48,7 +47,7 @@ def _refine(terms: Terms, sites: Portfolio, progress: Progress) -> _Priced:
 
     def figures(estimate: Scenarios) -> tuple[Quote, Floats]:
         quote = terms.quote(estimate, lambda: spend(0.0))
-        spend(quote_seconds(request, count))
+        spend(quote_seconds(request, sites.scenario_count))
         return quote, np.array([quote.bid, quote.ask, estimate.trigger_probability])
 
     earlier = None
