@@ -67,6 +67,15 @@ def test_a_settled_option_is_no_hedge(state, paid):
     assert figures(result) == pytest.approx((price, price, 0, 0))
 
 
+def test_a_few_sizes_on_a_fine_lattice_are_less_work_than_many():
+    few, many = (
+        {"type": "discrete", "values": values, "probabilities": [1 / len(values)] * len(values)}
+        for values in ([3.1, 17.2, 44.5], [0.1 + 2.3 * each for each in range(20)])
+    )
+    sparse, dense = (PRODUCT.admit(PRODUCT.parse(request(poisson(each), 50))).seconds for each in (few, many))
+    assert sparse < dense / 3
+
+
 def test_progress_rises_and_results_repeat():
     fractions, data = [], request(poisson(GAMMA))
     assert PRODUCT.price(data, fractions.append).result == PRODUCT.price(data).result

@@ -188,6 +188,28 @@ def test_a_strike_just_above_the_least_loss_is_resolved():
     assert result.option_price == pytest.approx(exact, abs=result.price_error)
 
 
+def test_bets_on_events_far_past_the_cap_are_not_cut_off():
+    """A cut-off that only follows the development loses value too slowly for refinement to find it all."""
+    options = {"insurer": {"loss_limit": 60}, "state": {"index": 25}, "measure": esscher(0.5)}
+    model = levy(BROWNIAN | {"volatility": 0.3}, log_jump={"type": "exponential", "mean": 0.5})
+    loose, tight = (hedge(model, 6, maturity=1.5, tolerance=each, **options) for each in (1e-3, 3e-6))
+    assert tight.converged
+    assert loose.hedge_value == pytest.approx(tight.hedge_value, abs=loose.error_estimate)
+
+
+def test_the_error_of_a_position_that_is_still_settling_covers_the_true_one():
+    model = levy({"type": "brownian", "drift": 0, "volatility": 0.3121}, 5e-7)
+    options = {
+        "insurer": {"loss_per_point": 9.968, "loss_limit": 12.393},
+        "utility": exponential(8.819e-7),
+        "measure": esscher(-0.02115),
+        "state": {"time": 0.999, "index": 20},
+    }
+    digital = {"type": "digital", "strike": 7.8436}
+    loose, tight = (hedge(model, 2, digital, 1.6, 45.68, tolerance=each, **options) for each in (1e-3, 1e-6))
+    assert loose.initial_position == pytest.approx(tight.initial_position, abs=loose.position_error)
+
+
 def test_the_insurers_own_measure_leaves_nothing_to_gain():
     result = hedge(poisson(GAMMA), measure=esscher(0.025))
     assert result.option_price == pytest.approx(result.marginal_price, abs=1e-10)

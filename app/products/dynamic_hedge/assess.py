@@ -1,6 +1,6 @@
 """The work of a dynamic hedge, and how far its lattice may be refined."""
 
-from math import log10
+from math import ceil, log10
 
 from app.products.dynamic_hedge.plan import Plan
 from app.products.dynamic_hedge.request import DynamicHedgeRequest
@@ -26,10 +26,14 @@ def likely_seconds(plan: Plan) -> float:
     seconds = plan.seconds(0, 1) if plan.has_detail else 0.0
     if plan.is_exact:
         return seconds + plan.seconds(0, 0)
-    levels = max(round(-log10(plan.request.tolerance)), FEWEST_LEVELS)
-    for level in range(levels + round(2 * plan.roughness(levels - 1, 0))):
-        if level < FEWEST_LEVELS or affordable(plan, level, 0, seconds):
-            seconds += plan.seconds(level, 0)
+    # A level costs four times the one before, so one that may not be needed counts in part.
+    digits = -log10(plan.request.tolerance)
+    levels = max(digits - 0.6 + bool(plan.payoff.final_slope), FEWEST_LEVELS)
+    levels += 3 * plan.roughness(ceil(levels) - 1, 0)
+    detail = int(plan.market.two_sided)
+    for level in range(ceil(levels)):
+        if level < FEWEST_LEVELS or affordable(plan, level, detail, seconds):
+            seconds += plan.seconds(level, detail) * min(levels - level, 1)
     return seconds
 
 

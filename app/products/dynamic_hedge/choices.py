@@ -143,7 +143,7 @@ def _least_wealth(needs: Floats, gains: Floats, size: int) -> float:
             if gains[each] < 0 and need > highest_rising:
                 rising, highest_rising = each, need
         least = min(least, highest)
-        if least <= crossing + 1e-15 * abs(least):
+        if highest_falling == -np.inf or least <= crossing + 1e-15 * abs(least):  # All flat, or done.
             break
         earlier, held = held, (needs[falling] - needs[rising]) / (gains[falling] - gains[rising])
         if held == earlier:
@@ -230,7 +230,7 @@ def choose_power(
         for each in range(size):
             needs[each], cells[each] = least[rows[each]], 0
             gains[each] = gains[each] if scale else 0.0
-        floors[state] = _least_wealth(needs, gains, size) if scale else needs[:size].max()
+        floors[state] = _least_wealth(needs, gains, size)
         logit = 0.0
         for number in range(asked.size):
             wealth = asked[number] if is_wealth else floors[state] + asked[number]

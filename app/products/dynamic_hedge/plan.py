@@ -7,9 +7,9 @@ from math import ceil, inf, log
 import numpy as np
 
 from app.products.dynamic_hedge.exposure import Exposure
+from app.products.dynamic_hedge.levy import ExponentialLevy
 from app.products.dynamic_hedge.markets import (
     EventSums,
-    ExponentialLevy,
     Grid,
     Market,
     Stream,
@@ -186,10 +186,11 @@ class Plan:
 
     def extent(self, detail: int) -> Extent:
         if detail not in self._extents:
-            self._extents[detail] = self._extent(min(self.request.tolerance, 1e-4) * 1e-3 ** (1 + detail))
+            self._extents[detail] = self._extent(detail)
         return self._extents[detail]
 
-    def _extent(self, negligible: float) -> Extent:
+    def _extent(self, detail: int) -> Extent:
+        negligible = min(self.request.tolerance, 1e-4) * 1e-3 ** (1 + detail)
         market, exposure, payoff, utility = self.market, self.exposure, self.payoff, self.request.utility
         limit, reach = exposure.limit, 0.0
         if payoff.final_slope or (self.tilt and exposure.basis):
@@ -220,7 +221,7 @@ class Plan:
             loss = PayoffShape(np.array([0.0, limit / exposure.per_point]), np.array([0.0, limit]))
         live, limited = market.distances(np.array([payoff.knots[-1], loss.knots[-1]])).tolist()
         below = market.margin(negligible)
-        top = max(live, limited, 0.0) + below
+        top = max(live, limited, 0.0) + market.headroom(negligible, detail)
         live = top if market.two_sided else live
         return Extent(payoff, loss, below, live, top, market.counts(top, negligible))
 
@@ -291,7 +292,9 @@ class Plan:
         """The nominal time of one backward pass."""
         grid, wealths = self.grid(level, detail), self.wealth_nodes(detail)
         pairs = (1.0 if self.market.two_sided else 0.5) * (grid.counts * (grid.counts + 1) / 2)
-        choosing = pairs * float(grid.live) ** 2 * (1.5e-7 * wealths or 4e-8)
+        choosing = (
+            pairs * float(grid.live) ** 2 * (1e-9 + self.market.fill(grid) * (1.5e-7 * wealths or 3e-8))
+        )
         averaging = pairs * float(grid.size) ** 2 * 3e-10 * (8 + 2 * wealths)
         return self.market.lattice_seconds(grid) + self.market.moving_periods() * (
             2e-4 + choosing + averaging

@@ -21,6 +21,8 @@ from app.products.index_option.dynamics import caveats
 from app.products.product import Progress, Solution
 
 _ORDERS = ((), (1,), (2,), (1, 2), (1, 2, 3))
+_MARGINS = np.array([1.0, 1.0, 1.0, 4.0])
+"""The position does not decide when refinement stops, so it may be settling less evenly than the money."""
 
 
 def _extrapolated(passes: list[Floats], roughness: float) -> tuple[Floats, Floats]:
@@ -99,7 +101,7 @@ def _refine(plan: Plan, progress: Progress) -> tuple[Pass, Floats, Floats]:
                 errors = np.maximum(errors, 16 * np.abs(passes[-1] - passes[-2]))
             settled = (errors[:3] <= enough).all() and not growing
             if settled or not affordable(plan, len(passes), detail, spent):
-                return latest, figures, errors + fixed
+                return latest, figures, _MARGINS * errors + fixed
 
 
 def solve(request: DynamicHedgeRequest, progress: Progress) -> Solution[DynamicHedgeResult]:
@@ -121,7 +123,7 @@ def solve(request: DynamicHedgeRequest, progress: Progress) -> Solution[DynamicH
     if not converged:
         warnings.append(
             f"The error is about {discount * errors[:3].max():.2g}, above the tolerance: a finer lattice "
-            "would take too long, or round-off prevents it. Fewer periods or a lower loss_limit may help."
+            "would take too long, or round-off prevents it. Use fewer periods, or give or lower a loss_limit."
         )
     result = DynamicHedgeResult(
         option_price=discount * figures[0],
