@@ -57,7 +57,8 @@ class Settings(BaseSettings):
     requests_per_second: Annotated[float, Field(gt=0)] = 2000
     queue_depth: Annotated[int, Field(ge=1)] = 30_000
     body_megabytes: Annotated[float, Field(gt=0)] = 32
-    dataset_megabytes: Annotated[float, Field(gt=0)] = 2048
+    dataset_megabytes: Annotated[float, Field(gt=0)] = 1024
+    job_megabytes: Annotated[float, Field(gt=0)] = 1024
 
     job_ttl_seconds: Annotated[int, Field(ge=1)] = 86_400
     job_time_limit_seconds: Annotated[float, Field(gt=0)] = 900

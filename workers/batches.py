@@ -14,7 +14,7 @@ from app.risk.validation import validate
 from app.settings import Settings
 from app.store.claims import Claim, Claims
 from app.store.datasets import Datasets
-from app.store.records import OPEN, Order
+from app.store.records import OPEN, OVER_QUOTA, Order
 from workers.watch import Watch
 
 _CHUNK = 50
@@ -30,7 +30,7 @@ class BatchRun:
         self, claim: Claim, watch: Watch, claims: Claims, datasets: Datasets, settings: Settings
     ) -> None:
         self._claim, self._watch, self._claims, self._datasets = claim, watch, claims, datasets
-        self._ttl = settings.job_ttl_seconds
+        self._settings = settings
         self._batch = validate(BatchRequest, orjson.loads(claim.request))
 
     def advance(self) -> None:
@@ -68,7 +68,7 @@ class BatchRun:
             self._watch.persistently(partial(self._datasets.resolve, request, client=client))
         )
         order = Order.of(client, product.kind, request)
-        return order, order.record(work, ttl=self._ttl, request_id=self._claim.request_id, member=True)
+        return order, order.record(work, self._settings, request_id=self._claim.request_id, member=True)
 
     def _gather(self, members: list[Member]) -> None:
         outcomes = self._outcomes([member for member in members if isinstance(member, str)])
@@ -79,7 +79,7 @@ class BatchRun:
         ]
         unconverged = sum(not row.pop("converged") for row in rows)
         result = batch_result(self._batch.endpoint, rows, unconverged=unconverged)
-        # A member may have failed by mishap, or for want of a dataset: posting again gives it another try.
+        # A member may have failed by mishap, or for want of a dataset or room: posting again gives it another try.
         redo = any(row["error"] and _may_pass_later(row["error"]) for row in rows)
         self._watch.persistently(
             partial(self._claim.succeed, orjson.dumps(result), self._watch.seconds, redo=redo)
@@ -114,4 +114,6 @@ def _row(job_id: str | None, status: str, result: bytes | None = None, error: An
 
 
 def _may_pass_later(error: dict[str, Any]) -> bool:
-    return error["status"] != 422 or any(each["field"].endswith(".id") for each in error["errors"])
+    return error["status"] != 422 or any(
+        each["field"].endswith(".id") or each["message"] == OVER_QUOTA for each in error["errors"]
+    )

@@ -22,10 +22,11 @@ _MEANINGS = {
     401: "The API key is missing or unknown.",
     403: "The service has no keys, and the request is not addressed to loopback or comes from another site.",
     404: "Unknown, expired, or another client's.",
+    408: "The body took too long to arrive.",
     409: "The job has no such output yet, or the record was stored by a later release.",
     413: "The body, or what it unpacks to, passes a limit.",
     422: "The request is invalid or cannot be priced. `errors` names each field, the cause and the remedy.",
-    429: "The client has passed its rate or queue depth. See `Retry-After`.",
+    429: "The client has passed its rate, queue depth or share of the store. See `Retry-After`.",
     503: "The store is down or full. See `Retry-After`.",
 }
 _ROUTING = {

@@ -18,7 +18,7 @@ from app.products.product import Solution, Work
 from app.risk.json_input import read_json
 from app.risk.spec import Refusal, Spec
 from app.risk.validation import validate
-from app.store.records import JobRecord, Order
+from app.store.records import OVER_QUOTA, JobRecord, Order
 
 _SMALL_BODY_BYTES = 8192
 _LARGE_BODY_BYTES = 256 << 10
@@ -88,9 +88,7 @@ async def _record(service: Service, order: Order, admitted: _Admitted, request_i
         raise Refusal(
             "", f"The batch has more members than your queue depth of {settings.queue_depth:,}; split it."
         )
-    record = order.record(
-        admitted.work, ttl=settings.job_ttl_seconds, request_id=request_id, weight=admitted.weight
-    )
+    record = order.record(admitted.work, settings, request_id=request_id, weight=admitted.weight)
     outcome = await service.jobs.submit(
         order, record, most_depth=settings.queue_depth, solution=admitted.solution
     )
@@ -100,6 +98,8 @@ async def _record(service: Service, order: Order, admitted: _Admitted, request_i
             "wait, or cancel some."
         )
         raise Denied(429, message, headers={"Retry-After": "5"})
+    if outcome == "over_quota":
+        raise Denied(429, OVER_QUOTA, headers={"Retry-After": "600"})
     return outcome == "cached"
 
 

@@ -10,8 +10,9 @@ import redis
 
 from app import ENGINE_VERSION
 from app.problems import Problem
+from app.risk.spec import Refusal
 from app.store.connection import key
-from app.store.records import Lane, Order
+from app.store.records import OVER_QUOTA, Lane, Order
 from app.store.scripts import Scripts
 
 SOLVE_BUCKETS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, float("inf"))
@@ -37,7 +38,8 @@ class Claim:
         return bool(self._run("beat", self.id, self.holder, lease_seconds, f"{progress:.4f}"))
 
     def attach(self, field: str, value: bytes) -> None:
-        self._run("attach", self.id, self.holder, field, value)
+        if self._run("attach", self.id, self.holder, field, value):
+            raise Refusal("surfaces", OVER_QUOTA)
 
     def succeed(self, result: bytes, seconds: float, *, redo: bool = False) -> None:
         """With `redo`, posting the request again runs it again."""

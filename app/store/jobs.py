@@ -10,7 +10,7 @@ from app.store.connection import key
 from app.store.records import FIELDS, SUMMARY_FIELDS, JobRecord, Order, job_record
 from app.store.scripts import Scripts
 
-Outcome = Literal["created", "joined", "cached", "full"]
+Outcome = Literal["created", "joined", "cached", "full", "over_quota"]
 
 
 class Jobs:

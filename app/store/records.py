@@ -9,9 +9,11 @@ import orjson
 from app import ENGINE_VERSION
 from app.products.product import Work
 from app.risk.spec import Spec
+from app.settings import Settings
 
 JOB_FORMAT = 1
 QUICK_SECONDS = 1.0
+OVER_QUOTA = "Your unexpired jobs fill your share of the store; post this again once some have expired."
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 Lane = Literal["quick", "slow"]
@@ -45,7 +47,7 @@ class Order:
         return Order(client, kind, text, digest.hexdigest()[:32])
 
     def record(
-        self, work: Work, *, ttl: int, request_id: str, weight: int = 1, member: bool = False
+        self, work: Work, settings: Settings, *, request_id: str, weight: int = 1, member: bool = False
     ) -> bytes:
         """The fields that a new job starts with. `weight` is what it counts towards the queue depth."""
         fields = {
@@ -57,9 +59,11 @@ class Order:
             "line": f"{self.client} batches" if member else self.client,
             "cost": f"{max(work.seconds, 0.002):.6f}",
             "weight": weight,
-            "ttl": ttl,
+            "ttl": settings.job_ttl_seconds,
             "request_id": request_id,
         }
+        if len(set(settings.clients.values())) > 1:
+            fields["quota"] = int(settings.job_megabytes * 2**20)
         return orjson.dumps(fields)
 
 

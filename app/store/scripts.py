@@ -8,7 +8,7 @@ from typing import Any
 
 TASK_NAME = "catprice.solve_waiting_jobs"
 
-_FILES = ("queue", "states", "clients", "solvers", "upkeep")
+_FILES = ("queue", "quota", "states", "clients", "solvers", "upkeep")
 # These bring new data, so a full store refuses them. The rest go on, so that accepted work can end.
 _NEED_ROOM = {"submit", "attach", "add_members"}
 

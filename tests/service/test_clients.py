@@ -103,6 +103,15 @@ def test_each_client_has_its_own_rate(keyed):
     assert bob.get("/v1/jobs").status_code == 200
 
 
+def test_a_client_cannot_fill_the_store_for_another(keyed):
+    url = keyed.start_api(api_keys="cy:c,di:d", job_megabytes=0.0005, job_ttl_seconds=3).listening_url()
+    cy, di = keyed.client("c", url), keyed.client("d", url)
+    priced(cy, COUPON, closed_form())
+    assert "share of the store" in refusal(cy.post(COUPON, json=closed_form()), 429)[""]
+    priced(di, COUPON, closed_form())
+    eventually(lambda: cy.post(COUPON, json=closed_form()).status_code == 200)
+
+
 def test_cors_is_for_configured_origins_only(keyed, service):
     def allowed(cluster, origin):
         headers = {"Origin": origin, "Access-Control-Request-Method": "POST"}

@@ -49,7 +49,7 @@ def _add_route(
         name=f"submit_{kind.replace('-', '_')}",
         response_model=job_type,
         response_description="The job has ended; see its `status`.",
-        responses={202: pending, **errors.documented(409, 413)},
+        responses={202: pending, **errors.documented(408, 409, 413)},
         openapi_extra={"requestBody": {"required": True, "content": {"application/json": body}}},
         **about,
     )

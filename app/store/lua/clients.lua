@@ -25,6 +25,8 @@ function operations.submit(id, encoded, request, most_depth, result, ...)
     local depth = tonumber(redis.call('HGET', key('depth'), record.client)) or 0
     if not result and depth + record.weight > tonumber(most_depth) then
       return 'full'
+    elseif is_over_quota(record.client, record.quota) then
+      return 'over_quota'
     end
     if not is_open(status) then
       create(id, record, request)

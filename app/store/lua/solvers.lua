@@ -33,8 +33,12 @@ function operations.beat(id, holder, lease_seconds, progress)
   return 1
 end
 
+-- It answers 1 if the client's quota has no room.
 function operations.attach(id, holder, name, value)
   if field(id, 'holder') == holder then
+    if is_over_quota(field(id, 'client'), field(id, 'quota')) then
+      return 1
+    end
     redis.call('HSET', key('job', id), name, value)
   end
 end
@@ -70,7 +74,9 @@ function operations.add_members(batch, holder, ...)
     local id = members[place]
     local status = field(id, 'status')
     if status ~= 'succeeded' and not is_open(status) then
-      create(id, cjson.decode(members[place + 1]), members[place + 2])
+      local record = cjson.decode(members[place + 1])
+      record.ttl, record.quota = field(batch, 'ttl'), field(batch, 'quota') or nil -- As the API set them.
+      create(id, record, members[place + 2])
       enqueue(id)
     end
     if status ~= 'succeeded' then

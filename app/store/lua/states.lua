@@ -58,6 +58,7 @@ local function end_job(id, status, ...)
   drop_lease(id)
   redis.call('HDEL', key('job', id), 'parked', 'members')
   update(id, 'status', status, 'finished_at', now(), ...)
+  charge(key('job', id), id)
   count('ended ' .. field(id, 'kind') .. ' ' .. status)
   if field(id, 'listed') then
     redis.call('HINCRBY', key('depth'), field(id, 'client'), -field(id, 'weight'))
