@@ -82,6 +82,14 @@ def test_discrete_losses_against_enumeration(values, index):
     assert_exact(priced(model, **fields), masses @ np.clip(index + totals - 25, 0, 40))
 
 
+@pytest.mark.parametrize("values", [[15, 29], [20, 27], [7, 27.5], [26, 70]])
+def test_a_loss_past_the_strike_stays_past_it_on_a_coarse_lattice(values):
+    model = poisson(tagged("discrete", values=values, probabilities=[0.5, 0.5]), 2)
+    totals, masses = known.discrete_sums(values, [0.5, 0.5])
+    assert_exact(priced(model, digital(24)), masses @ (totals >= 24))
+    assert_exact(priced(model, spread(10, 24)), masses @ np.clip(totals - 10, 0, 14))
+
+
 @pytest.mark.parametrize(("strike", "events_needed"), [(0, 0), (1e-9, 1), (0.3, 3), (0.3 + 1e-9, 4)])
 def test_a_digital_pays_at_an_atom_and_not_just_above_it(strike, events_needed):
     result = priced(poisson(tagged("constant", value=0.1)), digital(strike))

@@ -28,6 +28,8 @@ _DAMPING = 30.0
 """What wraps round the circle is scaled by exp(−this)."""
 _IMPOSSIBLE_LOG = 70.0
 _MANY = 200.0
+_REACH = 1.1
+"""In spans: how far out atoms and kinks are put on nodes."""
 _FIRST_NODES = 128
 _MOST_NODES = 2**18
 _FINEST_GRAIN = 2.0**-28
@@ -35,6 +37,10 @@ _FINEST_GRAIN = 2.0**-28
 _MOST_OPERATIONS = 6e7
 """Nodes times terms on the finest lattice."""
 _ITEMS_AT_ONCE = 2**18
+
+
+def _halved_to(longest: float, grain: float) -> float:
+    return grain / 2.0 ** max(ceil(log2(grain / longest)), 0)
 
 
 def _most_nodes(affordable: float) -> float:
@@ -144,21 +150,24 @@ class SumLaw(IndexLaw):
     def _atoms(self, span: float) -> Floats:
         """Those that a lattice over the span should have nodes on."""
         atoms = np.concatenate([np.empty(0), *(amount.atoms for amount in self._amounts)])
-        return atoms[(atoms > 0) & (atoms < 1.1 * span)]
+        return atoms[(atoms > 0) & (atoms < _REACH * span)]
 
     def _grain(self, span: float, marks: Floats, affordable: float) -> tuple[float, bool]:
-        """A distance that every step will divide, and whether every amount is a multiple of it."""
+        """A distance that every step will divide, and whether every amount is a multiple of it.
+
+        Amounts past `_REACH` need not be: steps are so short that the nodes beside them are past the span.
+        """
         atoms = self._atoms(span)
         if all(amount.atomic for amount in self._amounts):
             grain = common_grain(atoms, span / max(min(_MOST_NODES, affordable / 4), 64)) or span
             if not off_grain(atoms, grain).any():
-                return grain, True
+                return _halved_to(span / 16, grain), True
         most = _most_nodes(affordable)
         grain = common_grain(atoms, span * 64 / most)
         kinks = np.concatenate([amount.kinks for amount in self._amounts])
-        for values in (kinks[kinks < 1.1 * span], marks[::-1]):
+        for values in (kinks[kinks < _REACH * span], marks[::-1]):
             grain = common_grain(values, span / min(512, most / 64), grain)
-        return grain / 2 ** max(ceil(log2(4 * grain / span)), 0) if grain else span / 4, False
+        return _halved_to(span / 4, grain or span), False
 
     def lattices(
         self, top: float, marks: Floats, progress: Progress, extra_operations: float = 0.0
