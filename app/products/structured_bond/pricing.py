@@ -20,7 +20,7 @@ from scipy.optimize import brentq
 from app.numerics.arrays import Floats
 from app.products.structured_bond.exponential import chances
 from app.products.structured_bond.generator import Recoveries
-from app.products.structured_bond.modes import Resolution
+from app.products.structured_bond.modes import ORDER, Resolution
 from app.products.structured_bond.passage import PassageSolver
 from app.products.structured_bond.retention import Retention, best_retention
 from app.products.structured_bond.ripples import Ripples
@@ -148,8 +148,10 @@ def _indifferent(outlook: Outlook, count: int, target: float, gain: float, face:
 
 def _disagreement(levels: list[Floats]) -> Floats:
     """The error of the last of three or more levels, for each tranche."""
-    last, middle, first = levels[-1], levels[-2], levels[-3]
-    return _SAFETY * np.maximum(np.abs(last - middle), np.abs(last - first)).max(axis=0)
+    changes = [np.abs(levels[-1] - earlier) for earlier in levels[-3:-1]]
+    if len(levels) > 3:  # Agreement that comes much faster than the order allows may be luck.
+        changes.append(np.abs(levels[-1] - levels[-4]) / 2 ** (ORDER / 2 + 1))
+    return _SAFETY * np.max(changes, axis=(0, 1))
 
 
 def _extrapolated(levels: list[Floats]) -> list[Floats]:

@@ -78,6 +78,7 @@ def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
     total = rates.sum()
     moduli = np.abs(np.exp(time * np.minimum(coherent - total, 0.0)) - exp(-time * total))
     heights = moduli * np.exp(-deal.variance * time * frequencies**2 / 2) / (frequencies * spread)
+    heights[: np.argmax(np.append(np.diff(moduli) > 0, True))] = 0.0  # The bulk of the law is no ripple.
     if deal.drift < 0 or steps_only:  # Drift smears steps into kinks, or the steps are taken out exactly.
         heights *= np.minimum(total / (frequencies * abs(deal.drift)), 1.0)
 
