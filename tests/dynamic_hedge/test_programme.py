@@ -210,6 +210,27 @@ def test_the_error_of_a_position_that_is_still_settling_covers_the_true_one():
     assert loose.initial_position == pytest.approx(tight.initial_position, abs=loose.position_error)
 
 
+def test_coarse_lattices_that_look_first_order_do_not_fool_the_error():
+    model = poisson({"type": "pareto", "alpha": 1.14, "minimum": 4}, 2.9462)
+    payoff = {"type": "piecewise_linear", "points": [[10, -3], [30, 8], [50, 1]]}
+    options = {"utility": exponential(7.7e-5), "state": {"time": 0.4, "index": 2.0331}, "measure": PHYSICAL}
+    data = request(model, 1, payoff, insurer={"loss_limit": 194.66}, tolerance=1e-3, **options)
+    result = PRODUCT.price(data).result
+    assert result.option_price == pytest.approx(option_price(data), abs=result.price_error)
+
+
+def test_a_digital_that_any_event_triggers_is_a_complete_market():
+    """The position is near −223,000, so its error is the round-off of a large number."""
+    sizes = {"type": "discrete", "values": [20, 50], "probabilities": [0.5, 0.5]}
+    options = {"measure": esscher(0.03), "utility": exponential(0.01), "insurer": {"loss_per_point": 0.3}}
+    result = hedge(poisson(sizes, 4), 2, {"type": "digital", "strike": 20}, **options)
+    market, own = (np.exp(tilt * np.array([20, 50])).sum() for tilt in (0.03, 0.003))
+    calm = np.exp(-market)
+    entropy = calm * (own - market) + (1 - calm) * np.log(np.expm1(-market) / np.expm1(-own))
+    exact = (np.log(np.expm1(own) / np.expm1(market)) + entropy) / (0.01 * calm)
+    assert abs(result.initial_position - exact) <= result.position_error < 1e-12 * abs(exact)
+
+
 def test_the_insurers_own_measure_leaves_nothing_to_gain():
     result = hedge(poisson(GAMMA), measure=esscher(0.025))
     assert result.option_price == pytest.approx(result.marginal_price, abs=1e-10)

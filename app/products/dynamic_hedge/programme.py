@@ -213,5 +213,6 @@ def backward_pass(plan: Plan, level: int, detail: int, progress: Progress) -> Pa
     magnified = plan.market.round_off * (1 + float(worst_marginal / marginal))
     face = abs(least) + spread
     gain_noise = relative * hedger.noise_scale + magnified * (extent.loss.largest + abs(position) * spread)
-    round_off = np.array([relative * face, (relative + magnified) * face, gain_noise, gain_noise / spread])
+    position_noise = gain_noise / spread + relative * abs(position)
+    round_off = np.array([relative * face, (relative + magnified) * face, gain_noise, position_noise])
     return Pass(figures, round_off, recorder)

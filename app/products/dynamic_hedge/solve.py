@@ -34,6 +34,8 @@ def _extrapolated(passes: list[Floats], roughness: float) -> tuple[Floats, Float
         if len(values) >= 3:
             before, latest = np.abs(np.diff(values[-3:], axis=0))
             errors = np.maximum(2 * latest, before / 2)
+            if orders == (1,) and len(values) == 3:  # So few coarse passes can look first-order by chance.
+                errors = np.maximum(errors, np.abs(values[-1] - passes[-1]))
             best, least = np.where(errors < least, values[-1], best), np.minimum(errors, least)
     changes = np.abs(np.diff(passes[-4:], axis=0)) * np.array([[0.5], [2.0], [4.0]])
     unextrapolated = changes.max(axis=0) + np.abs(best - passes[-1])
