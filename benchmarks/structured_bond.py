@@ -58,9 +58,10 @@ def _row(name: str, work: Callable[[], Floats], exact: Floats, repeats: int) -> 
 
 
 def _against_finite_differences(tolerance: float, depth: float, exact: Floats) -> dict[str, Any]:
-    """The baseline is told its cheapest grid, on which space and time each take half of the error allowed.
+    """The baseline is timed on one sufficient grid, without the work of finding it or of measuring its error.
 
-    Its errors in space and in time have opposite signs; a grid on which they happen to cancel does not count.
+    Coarse runs size the grid so that space and time each take half of the error allowed. Steps are then
+    added until the prices are within the tolerance.
     """
     request = _example("basic", tolerance=tolerance)
     deal, aversion = Deal.of(PRODUCT.parse(request)), request["utility"]["risk_aversion"]
@@ -72,6 +73,8 @@ def _against_finite_differences(tolerance: float, depth: float, exact: Floats) -
     in_space, in_time = (4 / 3 * np.abs(rough - baseline(*grid)).max() for grid in ((200, 200), (100, 400)))
     allowed = tolerance * deal.face / 2
     cells, steps = round(100 * np.sqrt(in_space / allowed)), round(200 * np.sqrt(in_time / allowed))
+    while np.abs(baseline(cells, steps) - exact).max() > 2 * allowed:
+        steps = round(1.25 * steps)
     seconds, answer = _timed(lambda: baseline(cells, steps), 2)
     name = f"Structured bond, two tranches, interior ξ* and π*, {tolerance:g}"
     return _row(name, lambda: _prices(request), exact, 30) | {

@@ -1,7 +1,7 @@
 """A plain NumPy and SciPy pricer of structured bonds under exponential utility, by finite differences.
 
 Central differences and Crank-Nicolson after a few implicit half steps, with a tridiagonal matrix factorised
-once. The jump integral is an FFT convolution, extrapolated to the half step. It is of second order.
+once. The jump integral is an FFT convolution, extrapolated to the half step.
 """
 
 from functools import cache
