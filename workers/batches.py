@@ -79,7 +79,7 @@ class BatchRun:
         ]
         unconverged = sum(not row.pop("converged") for row in rows)
         result = batch_result(self._batch.endpoint, rows, unconverged=unconverged)
-        # A member may have failed by mishap, or for want of a dataset or room: posting again gives it another try.
+        # A member may have failed by mishap, or for want of a dataset or of room: a new post retries it.
         redo = any(row["error"] and _may_pass_later(row["error"]) for row in rows)
         self._watch.persistently(
             partial(self._claim.succeed, orjson.dumps(result), self._watch.seconds, redo=redo)
