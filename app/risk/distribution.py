@@ -16,6 +16,7 @@ from app.risk.families import Family
 
 _TAIL_LEVELS = 0.5 * 0.3 ** np.arange(35)
 _PANEL_LEVELS = np.concatenate([1 - _TAIL_LEVELS[:30], [0.7, 0.3], _TAIL_LEVELS])
+_MEDIAN = _PANEL_LEVELS.tolist().index(0.5)
 _FARTHEST = 1e100
 _NEGLIGIBLE_LOG = 45.0
 _MOST_TILT_PANELS = 2000
@@ -23,8 +24,8 @@ _quietly = np.errstate(divide="ignore", over="ignore", under="ignore")
 
 
 def _decay_edges(tilt: float) -> Floats:
-    """Panels that follow exp(tilt·y) down, for a negative tilt."""
-    return np.linspace(2, 400, 200) / -tilt
+    """Panels that follow exp(tilt·y) down, for a negative tilt, from where it is still 1."""
+    return np.append(1e-12, np.linspace(2, 400, 200)) / -tilt
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,16 @@ class Part:
     def _natural_edges(self) -> Floats:
         """Panels on which the density is smooth: between quantiles, and never wider than a doubling."""
         quantiles = np.minimum(self.family.inverse_survival(_PANEL_LEVELS), _FARTHEST)
-        top = self.end if self.end < inf else quantiles[-1]
+        top = self.end if self.end < inf else max(quantiles[-1], 1 / _FARTHEST)
         span = top - self.start
-        typical = min(span, max(quantiles[35] - self.start, 1e-100))
+        typical = min(span, max(quantiles[_MEDIAN] - self.start, 1 / _FARTHEST))
         nearest = max(1e-14 * typical, 1e-13 * self.start)
-        halvings = self.start + span * 0.5 ** np.arange(max(ceil(log2(span / nearest)), 1))
-        edges = np.concatenate([quantiles, halvings, self.family.kinks()])
+        edges = np.concatenate([quantiles, self._halvings(span, nearest), self.family.kinks()])
         return np.unique(np.append(edges[(edges > self.start + nearest) & (edges < top)], [self.start, top]))
+
+    def _halvings(self, far: float, near: float) -> Floats:
+        """Edges whose distance from the start halves, from `far` to about `near`."""
+        return self.start + far * 0.5 ** np.arange(max(ceil(log2(far) - log2(near)), 1))
 
     def _tilted_edges(self, tilt: float) -> Floats:
         """More panels, reaching as far as exp(tilt·y) times the density matters."""
@@ -90,7 +94,10 @@ class Part:
         edges = self._natural_edges
         if tilt or breaks.size:
             extra = np.concatenate([breaks, self._tilted_edges(tilt)]) if tilt else breaks
-            edges = np.union1d(edges, extra[(extra > self.start) & (extra < self.end)])
+            extra = extra[(extra > self.start + max(1e-200, 1e-13 * self.start)) & (extra < self.end)]
+            # An edge inside the first sliver must not leave a wide panel next to a singular start.
+            inner = self._halvings(edges[1] - self.start, extra.min(initial=edges[1]) - self.start)
+            edges = np.union1d(edges, np.append(extra, inner[1:]))
         nodes, widths = panel_rule(edges[1:], order)
         nodes = nodes.ravel()
         logs = self.family.log_density(nodes) + np.log(widths.ravel())
@@ -292,7 +299,7 @@ class Distribution:
         for number, part in enumerate(self.parts):
             chosen = picks == number
             levels = 1 - generator.random(int(chosen.sum())) * part_masses[number] / part.weight
-            draws[chosen] = np.minimum(part.family.inverse_survival(levels), part.end)
+            draws[chosen] = np.minimum(part.family.inverse_survival(levels), min(part.end, _FARTHEST))
         return draws
 
 

@@ -106,3 +106,33 @@ def test_laplace_transform_of_a_law_without_a_mean():
     assert law({"type": "pareto", "alpha": alpha, "minimum": 1}).log_mgf(-s) == pytest.approx(
         np.log(exact), rel=1e-9
     )
+
+
+@pytest.mark.parametrize(
+    ("spec", "reference"),
+    [
+        ({"type": "gamma", "shape": 0.01, "scale": 1, "cap": 13}, stats.gamma(0.01)),
+        ({"type": "lomax", "alpha": 0.1, "scale": 1}, stats.lomax(0.1)),
+        ({"type": "lognormal", "mu": 0, "sigma": 10}, stats.lognorm(10)),
+    ],
+)
+@pytest.mark.parametrize("reach", [1e-6, 2, 1e15])
+def test_laplace_transform_of_a_law_spread_over_many_decades(spec, reference, reach):
+    s = reach / reference.median()
+    # E exp(−sY) = P(sY < T), with T a unit exponential. The cap is too far to count.
+    exact = integrate.quad(
+        lambda u: np.exp(u - np.exp(u)) * reference.cdf(np.exp(u) / s), -40, 4, epsabs=0, epsrel=1e-12
+    )[0]
+    assert law(spec).log_mgf(-s) == pytest.approx(np.log(exact), rel=1e-9)
+
+
+def test_a_break_next_to_a_singular_start_loses_no_mass():
+    _, logs = law({"type": "gamma", "shape": 0.1, "scale": 1}).log_rule([1e-25])
+    assert np.exp(logs).sum() == pytest.approx(1, abs=1e-11)
+
+
+def test_draws_and_rules_stay_finite_past_the_range_of_a_double():
+    draws = law({"type": "pareto", "alpha": 0.01, "minimum": 1}).sample(np.random.default_rng(0), 20_000)
+    assert np.isfinite(draws).all()
+    nodes, weights = law({"type": "burr", "alpha": 1e6, "gamma": 0.01, "scale": 5}).rule()
+    assert nodes @ weights == pytest.approx(0, abs=1e-99)
