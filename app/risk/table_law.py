@@ -10,6 +10,8 @@ from app.risk.loss_table import EventTable, LossTable, YearTable
 
 _LEAST_VARIATION = 1e-7
 """An event whose deviation is a smaller share of its mean has a fixed loss."""
+_WIDEST = 1 - 1e-9
+"""From this share of the largest possible variance, an event loses its maximum or nothing."""
 
 _SEVERITIES: WeakKeyDictionary[LossTable, Distribution] = WeakKeyDictionary()
 
@@ -30,14 +32,23 @@ def _severity(table: LossTable) -> Distribution:
 
 
 def _event_severity(table: EventTable) -> Distribution:
-    uncertain = (table.deviations > _LEAST_VARIATION * table.means) & (table.rates > 0)
-    if not uncertain.any():
-        return Distribution.discrete(table.means, table.rates)
-    rates, fixed_rates = table.rates[uncertain], table.rates[~uncertain]
-    betas = BetaMixture(
-        rates / rates.sum(), table.means[uncertain], table.deviations[uncertain], table.maxima[uncertain]
+    rates, means, maxima = table.rates, table.means, table.maxima
+    fixed = (table.deviations <= _LEAST_VARIATION * means) | (rates == 0)
+    all_or_nothing = ~fixed & (table.deviations**2 >= _WIDEST * means * (maxima - means))
+    betas = ~fixed & ~all_or_nothing
+    total_loss_rates = rates[all_or_nothing] * means[all_or_nothing] / maxima[all_or_nothing]
+    atoms = np.concatenate([means[fixed], maxima[all_or_nothing], [0.0]])
+    atom_rates = np.concatenate(
+        [rates[fixed], total_loss_rates, [(rates[all_or_nothing] - total_loss_rates).sum()]]
     )
-    if not fixed_rates.any():
-        return Distribution.continuous(betas)
-    fixed = Distribution.discrete(table.means[~uncertain], fixed_rates)
-    return Distribution.mixture([(rates.sum(), Distribution.continuous(betas)), (fixed_rates.sum(), fixed)])
+    if not betas.any():
+        return Distribution.discrete(atoms, atom_rates)
+    beta_rate = rates[betas].sum()
+    spread = Distribution.continuous(
+        BetaMixture(rates[betas] / beta_rate, means[betas], table.deviations[betas], maxima[betas])
+    )
+    if not atom_rates.any():
+        return spread
+    return Distribution.mixture(
+        [(beta_rate, spread), (atom_rates.sum(), Distribution.discrete(atoms, atom_rates))]
+    )

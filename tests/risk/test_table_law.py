@@ -66,6 +66,13 @@ def test_fixed_and_uncertain_events_mix_by_rate():
     assert law.capped(3).mean == pytest.approx(0.25 * 2 + 0.75 * 2.25)
 
 
+def test_an_event_of_the_largest_variance_loses_all_or_nothing():
+    law = severity(EventTable(*np.array([[1, 1, 2], [1, 2, 3], [3, 0, np.sqrt(3)], [10, 5, 6]])))
+    assert law.atoms.tolist() == [0, 2, 10]
+    assert law.atom_masses == pytest.approx([0.9 / 4, 1 / 4, 0.1 / 4])
+    assert law.mean == pytest.approx(9 / 4)
+
+
 def test_the_mean_and_range_need_no_summing():
     table = event_table("ordinary", 100)
     law = severity(table)
