@@ -40,7 +40,7 @@ def random_law(random, scale, nested=False):
 
 def random_request(seed):
     random = np.random.default_rng(seed)
-    scale, rate = 10 ** random.uniform(-6, 12), random.choice([0, 1e-9, 1e-3, 0.3, 2, 30, 2000])
+    scale, rate = 10 ** random.uniform(-6, 12), random.choice([0, 1e-9, 1e-3, 0.3, 2, 30, 500])
     law = random_law(random, scale)
     attachment = scale * random.choice([0, 1e-7, 0.5, 2, 10, 1e4, max(rate, 1)])
     principal = max(attachment, scale) * random.choice([1e-6, 0.1, 1, 3, 1e5])

@@ -145,6 +145,19 @@ def test_value_at_risk_and_expected_shortfall():
     )
 
 
+@pytest.mark.parametrize(("attachment", "years"), [(2, 1), (0, 3)])
+def test_fixed_losses_that_add_up_to_the_exhaustion_beside_a_density(attachment, years):
+    components = [
+        {"weight": 0.5, "law": {"type": "discrete", "values": [5, 2], "probabilities": [0.2, 0.8]}},
+        {"weight": 0.5, "law": {"type": "exponential", "mean": 1.5}},
+    ]
+    result = price(poisson(1, "mixture", components=components), attachment, 7, years=years)
+    sums, masses = discrete_sums(years / 2, [5, 2], [0.2, 0.8], 7)
+    reaching = np.where(sums >= 7, 1, gamma_sum_above(years / 2, 1, 1.5, 7 - sums))
+    assert result.converged
+    assert result.term.exhaustion_probability == pytest.approx(masses @ reaching, abs=claimed_error(result))
+
+
 def test_curves():
     solution = solve(poisson(2, "gamma", shape=0.7, scale=3), 10, 20, years=2, surfaces={"points": 41})
     surfaces = {surface.name: surface.values for surface in solution.surfaces}

@@ -72,12 +72,23 @@ def test_a_year_table_gives_its_own_quantiles_and_curves():
 def test_many_fixed_losses_against_their_whole_lattice():
     random = np.random.default_rng(4)
     losses, rates = np.ceil(random.lognormal(11, 1.2, 3000)), random.dirichlet(np.ones(3000))
-    result = price(EventTable(rates, losses, 0 * losses, losses), 700_000, 1_100_000)
+    result = price(
+        EventTable(rates, losses, 0 * losses, losses), 700_000, 1_100_000, risk={"levels": [0.98, 0.985]}
+    )
     damping = np.exp(-np.arange(2**22) * (25 / 2**22))
     term = np.bincount(np.minimum(losses, 1_100_000).astype(int), rates, 2**22)
     masses = (fft.irfft(np.exp(fft.rfft(term * damping) - 1)) / damping)[:1_100_000]
     exact = counted_figures(np.arange(1_100_001) - 700_000, np.append(masses, 1 - masses.sum()), 400_000)
     require_within_claim(result, result.annual, exact, slack=1e-10)
+    above = 1 - np.cumsum(masses)[700_000:]
+    for risk in result.annual.levels:
+        quantile = (above > 1 - risk.level).mean()
+        shortfall = np.minimum(above / (1 - risk.level), 1).mean()
+        assert (risk.value_at_risk, risk.expected_shortfall) == pytest.approx(
+            (quantile, shortfall), abs=risk.error_estimate
+        )
+        assert 0 < risk.value_at_risk < 1
+        assert risk.error_estimate < 1e-3
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -115,6 +126,32 @@ def test_the_error_is_owned_up_to_when_a_singular_maximum_is_the_exhaustion(shap
     result = price(table, 0.5, 1)
     exact = np.exp(-0.01) * (0.01**2 / 4 + 0.01**3 / 8)
     assert result.annual.exhaustion_probability == pytest.approx(exact, abs=claimed_error(result) + 3e-8)
+
+
+def test_all_or_nothing_and_fixed_losses_that_add_up_to_the_exhaustion():
+    # A loss of 5 a fifth of the time, a fixed 2, and a uniform on [0, 3].
+    table = EventTable(*np.array([[0.5, 0.3, 0.2], [1, 2, 1.5], [2, 0, np.sqrt(0.75)], [5, 9, 3]]))
+    components = [
+        {"weight": 2 / 3, "law": {"type": "discrete", "values": [5, 2], "probabilities": [0.25, 0.75]}},
+        {"weight": 1 / 3, "law": {"type": "uniform", "low": 0, "high": 3}},
+    ]
+    result, law = (
+        price(table, 0, 7, years=3),
+        price(poisson(0.6, "mixture", components=components), 0, 7, years=3),
+    )
+    assert result.term.attachment_probability == pytest.approx(1 - np.exp(-1.8), abs=1e-9)
+    require_within_claim(result, result.term, figures(law.term), slack=claimed_error(law))
+
+
+def test_a_narrow_beta_is_not_taken_for_a_fixed_loss_that_ties():
+    # 5 plus a loss within millionths of 2 reaches 7 half the time, which no lattice can show.
+    result = price(EventTable(*np.array([[0.01, 0.01], [5, 2], [0, 2e-6], [5, 4]])), 0, 7, tolerance=1e-7)
+    assert not result.converged
+    assert "the expected losses and spreads meet the tolerance" in result.warnings[0]
+    counts = np.arange(6)
+    masses = stats.poisson.pmf(counts, 0.01)
+    exact = masses @ np.minimum(np.add.outer(5 * counts, 2 * counts) / 7, 1) @ masses
+    assert result.annual.expected_loss == pytest.approx(exact, abs=1e-7)
 
 
 def test_a_table_of_uniform_events_is_the_uniform_law():

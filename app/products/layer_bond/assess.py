@@ -2,6 +2,8 @@
 
 from math import sqrt
 
+import numpy as np
+
 from app.products.layer_bond.hazard import poisson_rate
 from app.products.layer_bond.request import (
     MOST_AVERSION,
@@ -51,16 +53,24 @@ def _work(request: LayerBondRequest, rate: float) -> Work:
     for _, reference in references(request):
         table = reference.table
         rows += table.rates.size if isinstance(table, EventTable) else table.losses.size
-        betas += table.rates.size if isinstance(table, EventTable) and table.deviations.any() else 0
-    model, years = request.model, request.contract.years
+        betas += int(np.count_nonzero(table.deviations)) if isinstance(table, EventTable) else 0
+    model, contract = request.model, request.contract
     law = model.severity if isinstance(model, LayerCompoundPoissonModel) else None
     atoms = len(law.values) if isinstance(law, DiscreteLaw) else rows - betas
     # A few atoms are summed exactly and very many act as a density; those between need the finest lattices.
     each = 1.0 if rate and 30 < atoms < 20_000 else 0.1 if atoms > 5 else 0.04 if betas else 0.003
+    if betas:  # They smooth some of the sums.
+        each = min(each, 0.3)
+    if law and not rows and rate > 500 and law.distribution.parts:
+        # So do many losses a year, where the layer reaches hundreds of deviations past their total.
+        mean = law.distribution.mean
+        summed = contract.basis == "aggregate" or contract.attachment < mean
+        if summed and contract.exhaustion > mean * (rate + 300 * sqrt(rate)):
+            each += 1.0
     each = min(
         (each + 2e-4 * sqrt(rate)) * max(1e-6 / request.tolerance, 1.0) ** (1.0 if atoms > 5 else 0.3), 4.0
     )
-    sums = (rate > 0) + 2 * (years > 1) + (rate > 0 and request.surfaces is not None)
+    sums = (rate > 0) + 2 * (contract.years > 1) + (rate > 0 and request.surfaces is not None)
     quoting = 1 + 0.2 * len(request.loadings) + 4 * (request.market is not None)
     return Work(
         seconds=each * (sums + 0.1 * quoting) + 1e-3 * quoting + 1.2e-5 * betas + 1e-7 * rows * quoting,

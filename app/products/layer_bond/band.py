@@ -67,21 +67,25 @@ def _halved(means: Floats) -> Floats:
 
 
 class Band:
-    """The curve between `bottom` and `top`. The sum is all but surely above `floor`."""
+    """The curve between `bottom` and `top`. The sum is all but surely above `floor`.
+
+    Level 0 has so many `cells`, and each level halves them.
+    """
 
     def __init__(
         self,
         bottom: float,
         top: float,
         floor: float,
+        cells: int,
         terms: Terms,
         remainder: Remainder,
         negligible: float,
         pulse: Callable[[], None],
     ) -> None:
         self.bottom, self.top, self.level, self.extrapolates = bottom, top, LEAST_LEVEL, True
-        points = int(BASE_CELLS * (top / (top - floor)))
-        self._step, self._first = top / points, points - BASE_CELLS
+        points = int(cells * (top / (top - floor)))
+        self._step, self._first, self._cells = top / points, points - cells, cells
         self._terms, self._remainder, self._negligible, self._pulse = terms, remainder, negligible, pulse
         self._tails: dict[int, tuple[Floats, Floats]] = {}
 
@@ -96,7 +100,7 @@ class Band:
 
     def _on_level(self, level: int) -> tuple[Floats, Floats]:
         if level not in self._tails:
-            step, first, cells = self._step / 2**level, self._first << level, BASE_CELLS << level
+            step, first, cells = self._step / 2**level, self._first << level, self._cells << level
             wanted = min(max(int(self.bottom / step) - first - 4 * _STENCIL, 0), cells - 1)
             self._tails[level] = self._remainder(
                 Lattice(self._terms, first, wanted, self._negligible, self._pulse), step, cells

@@ -39,6 +39,8 @@ class Exceedance:
     support: tuple[float, float] = (0.0, inf)
     grainy: bool = False
     """Whether `diffuse` stands in for atoms too many to list."""
+    spiky: bool = False
+    """Whether `diffuse` has mass that a lattice could take for one more of the atoms."""
 
     @staticmethod
     def of_amounts(amounts: Floats, weights: Floats, origin: float = 0.0) -> Exceedance:
@@ -88,6 +90,7 @@ class Exceedance:
             self.origin + attachment,
             (max(self.support[0] - attachment, 0.0), max(self.support[1] - attachment, 0.0)),
             self.grainy,
+            self.spiky,
         )
 
     def diffuse_table(self, top: float) -> PanelDensity:

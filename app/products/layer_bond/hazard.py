@@ -27,6 +27,8 @@ _TAILS = 0.2 * 0.1 ** np.arange(16)
 _LEVELS = np.concatenate([1 - _TAILS[::-1], [0.5], _TAILS, [1e-40, SMALLEST_PROBABILITY]])
 _STEEPEST = 3.0
 """The most that the log of a survival function may fall between two breaks."""
+_SPIKE = 30.0
+"""Of amount × density."""
 
 
 @dataclass(frozen=True)
@@ -101,16 +103,23 @@ def exceedances(law: Distribution, points: tuple[float, ...], pulse: Callable[[]
         fine.append(terms[0])
         crude.append(terms[-1])
     kept = (law.atoms > 0) & (law.atom_masses > 0)
+    edges = np.unique(np.concatenate(breaks))
+    spiky = bool(fine and kept.any()) and _has_spike(edges, -np.diff(_total(fine, edges)))
     return [
         Exceedance(
             law.atoms[kept],
             law.atom_masses[kept],
             partial(_total, terms) if terms else None,
-            np.unique(np.concatenate(breaks)),
+            edges,
             support=(min([part.start for part in law.parts] + law.atoms[:1].tolist()), law.maximum),
+            spiky=spiky,
         )
         for terms in ([fine] if crude == fine else [fine, crude])
     ]
+
+
+def _has_spike(edges: Floats, masses: Floats) -> bool:
+    return bool(masses[masses * edges[:-1] > _SPIKE * np.diff(edges)].sum() > 1e-9)
 
 
 def _total(terms: list[Callable[[Floats], Floats]], x: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import log
@@ -16,6 +17,8 @@ from app.products.layer_bond.result import LayerLoss, LayerRiskLevel
 
 _MANY_PANELS = 4096
 _SCORE_STEP = 5e-4
+_LEVEL_SLACK = 1e-10
+_RISK_MARGIN = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,20 +97,35 @@ class Profile:
         excess = logs.max() + log(np.exp(logs - logs.max()).sum()) + log(aversion)
         return min(float(np.logaddexp(0.0, excess)) / aversion, 1.0)
 
-    def _risk(self, level: float) -> LayerRiskLevel:
+    def _risk(self, level: float) -> tuple[float, float]:
+        """Value at risk and expected shortfall."""
         # A tail that equals 1 − level but for round-off, as in a table of 1,000 years, is not above it.
         tail = 1 - level
-        limit = tail * (1 + 1e-10)
+        limit = tail * (1 + _LEVEL_SLACK)
         if self.exhaustion_probability > limit:
-            return LayerRiskLevel(level=level, value_at_risk=1.0, expected_shortfall=1.0)
+            return 1.0, 1.0
         quantile = 0.0 if self.attachment_probability <= limit else self._quantile(limit)
         after = np.searchsorted(self.edges, quantile)
         nodes, weights = panel_rule(np.array([quantile, self.edges[after]]))
         beyond = self.nodes > self.edges[after]
         excess = weights[0] @ self.erosion.above(nodes[0] * self.principal, ties=0)
         excess += self.weights[beyond] @ self.exceedances[beyond]
+        return quantile, min(quantile + excess / tail, 1.0)
+
+    def _measured_risk(self, level: float, rivals: Sequence[Profile], noise: float) -> LayerRiskLevel:
+        quantile, shortfall = self._risk(level)
+        changes = sum(
+            np.abs(np.subtract(rival._risk(level), (quantile, shortfall))).max() for rival in rivals
+        )
+        if self.erosion.grainy and 0 < quantile < 1:  # Every lattice blurs the sum that is the true quantile.
+            after = int(np.searchsorted(self.erosion.breaks, quantile * self.principal))
+            steps = np.diff(self.erosion.breaks[max(after - 3, 0) : after + 3])
+            changes += steps.max(initial=0.0) / self.principal / 2
         return LayerRiskLevel(
-            level=level, value_at_risk=quantile, expected_shortfall=min(quantile + excess / tail, 1.0)
+            level=level,
+            value_at_risk=quantile,
+            expected_shortfall=shortfall,
+            error_estimate=min(_RISK_MARGIN * changes + _LEVEL_SLACK + noise / (1 - level), 1.0),
         )
 
     def _quantile(self, tail: float) -> float:
@@ -121,12 +139,13 @@ class Profile:
         edge = self.edges[np.searchsorted(self.edges, low)]
         return float(min(edge, high))
 
-    def summary(self, levels: tuple[float, ...]) -> LayerLoss:
+    def summary(self, levels: Sequence[float], rivals: Sequence[Profile], noise: float) -> LayerLoss:
+        """The rivals measure the error of the tail figures; `noise` is the error in G that they all share."""
         attaching = self.attachment_probability
         return LayerLoss(
             expected_loss=self.expected_loss,
             attachment_probability=attaching,
             exhaustion_probability=self.exhaustion_probability,
             conditional_loss=self.expected_loss / attaching if attaching > 1e-180 else None,
-            levels=tuple(self._risk(level) for level in levels),
+            levels=tuple(self._measured_risk(level, rivals, noise) for level in levels),
         )

@@ -34,6 +34,7 @@ _UNLIKELY = 1e-18
 _FLOOR_DEVIATIONS = 14.5
 """A sum of positive terms lies this many deviations below its mean with probability under e⁻¹⁰⁰."""
 _GRAINY_LEVEL = 9
+_MOST_ALIGNED_CELLS = 101
 
 
 class RandomSum:
@@ -181,7 +182,10 @@ class RandomSum:
             if least_points == BASE_CELLS << (MOST_LEVEL - 4):
                 break
             least_points *= 2
-        band = Band(bottom, top, floor, self.terms, self._remainder(top), self._negligible, self._pulse)
+        cells = BASE_CELLS if floor else self._aligned_cells(top)
+        band = Band(
+            bottom, top, floor, cells, self.terms, self._remainder(top), self._negligible, self._pulse
+        )
         band.resolve(band.step * BASE_CELLS / least_points * 1.001)
         band.resolve(typical / 16, 7)
         if self.grainy:
@@ -191,6 +195,17 @@ class RandomSum:
         if count > 1 and in_reach and self._is_peaked(count):
             band.resolve(mean / self._mass / (16 * sqrt(count)), MOST_LEVEL - 2 * self.grainy)
         return band
+
+    def _aligned_cells(self, top: float) -> int:
+        """About the usual number, but with a point at every atom if they share a coarse step with the top.
+
+        A sum of atoms at the top, plus a small term, then stays above it on the lattice too.
+        """
+        inside = self.term.atoms[self.term.atoms < top]
+        if self.grainy or self.term.spiky or not inside.size:
+            return BASE_CELLS
+        step = common_step(np.append(inside, top), self.term.origin, top / _MOST_ALIGNED_CELLS)
+        return round(top / step) * max(round(BASE_CELLS * step / top), 1) if step else BASE_CELLS
 
     def _is_peaked(self, count: float) -> bool:
         """Whether terms are so alike that the sum has ripples, which a coarse lattice would hide."""
@@ -231,6 +246,7 @@ class RandomSum:
             if self.terms.poisson
             else (self.terms.mean * least, self.terms.mean * most),
             self.grainy,
+            self.term.spiky,
         )
 
     def _diffuse(self, pieces: list[Cells], at_zero: float, x: Floats) -> Floats:
@@ -251,6 +267,11 @@ class RandomSum:
     def attachment_probability(self) -> float:
         """P(S > 0), in closed form."""
         return -float(np.expm1(self.terms.log_none(self._mass))) + 0.0
+
+    @property
+    def kinked(self) -> bool:
+        """Whether atoms plus a small continuous term can put a kink in the curve at one of its ends."""
+        return bool(self._diffuse_mass and self._exact.any())
 
     def _graininess(self, band: Band) -> float:
         if not self.grainy or band.bottom < band.top:

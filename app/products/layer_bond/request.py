@@ -143,4 +143,4 @@ class LayerBondRequest(NumericalRequest):
     market: LayerBondMarket | None = None
     """Asks for the loadings that a market spread implies."""
     risk: LayerBondRisk = LayerBondRisk()
-    """The levels of value at risk and expected shortfall."""
+    """The confidence levels at which to report the tail of the loss of principal."""

@@ -15,6 +15,8 @@ class LayerRiskLevel(Spec):
     """The least loss that is exceeded with probability 1 − level or less."""
     expected_shortfall: FractionFigure
     """The mean loss in the worst 1 − level of outcomes."""
+    error_estimate: FractionFigure
+    """The measured numerical error of these two. The tolerance does not apply to it."""
 
 
 class LayerLoss(Spec):

@@ -12,6 +12,7 @@ from math import ceil, isfinite
 
 import numpy as np
 
+from app.numerics.arrays import Floats
 from app.products.layer_bond.curves import model_curves, principal_curve
 from app.products.layer_bond.exceedance import Exceedance
 from app.products.layer_bond.gamma_sum import gamma_sum
@@ -22,7 +23,7 @@ from app.products.layer_bond.quotes import Rule, implied_by, multiple_of, neglig
 from app.products.layer_bond.random_sum import RandomSum
 from app.products.layer_bond.request import ExponentialUtilityLoading, LayerAnnualLossModel, LayerBondRequest
 from app.products.layer_bond.result import LayerBondResult, LayerImpliedLoadings, LayerQuote
-from app.products.layer_bond.settle import Settled, figures, settle
+from app.products.layer_bond.settle import ROUND_OFF, Settled, by_kind, figures, settle
 from app.products.product import Progress, Solution, Surface, stage
 from app.risk.beta_mixture import BetaMixture
 from app.risk.datasets import references
@@ -31,6 +32,7 @@ from app.risk.table_law import severity
 
 _TABLE_ACCURACY = 1e-8
 """Relative, of the summed betas of an event table."""
+_MOST_ROUNDS = 4
 
 
 class _Meter:
@@ -52,7 +54,9 @@ class _Meter:
 class _Periods:
     annual: Settled
     term: Profile
-    error: float
+    term_rivals: list[Profile]
+    errors: Floats
+    """Of the integrals and of the probabilities, over both periods."""
 
 
 def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondResult]:
@@ -61,14 +65,18 @@ def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondRe
     hazard = hazard_of(request)
     laws, rate, law_error = _erosions(request, hazard, meter.pulse)
     meter.reach(0.0, 0.85)
-    periods, *cruder = (
-        _periods(request, law, rate, request.tolerance / len(laws), meter.pulse) for law in laws
-    )
-    annual, term, error = periods.annual.best, periods.term, periods.error + law_error
-    for other in cruder:
-        rules = periods.annual.rules
-        error += max(_gap(annual, other.annual.best, rules), _gap(term, other.term, []))
-    error += _TABLE_ACCURACY * term.attachment_probability * has_betas
+    tolerance = request.tolerance / len(laws)
+    periods = _periods(request, laws[0], rate, tolerance, np.zeros(2), meter.pulse)
+    annual, term, errors = periods.annual.best, periods.term, periods.errors
+    annual_rivals, term_rivals = [periods.annual.rival], periods.term_rivals
+    for law in laws[1:]:
+        cruder = _periods(request, law, rate, tolerance, errors, meter.pulse)
+        gaps = _gaps(annual, cruder.annual.best, periods.annual.rules), _gaps(term, cruder.term, [])
+        errors = errors + np.maximum(*gaps)
+        annual_rivals, term_rivals = [*annual_rivals, cruder.annual.best], [*term_rivals, cruder.term]
+    law_error += _TABLE_ACCURACY * term.attachment_probability * has_betas
+    errors = errors + law_error
+    error = float(errors.max())
 
     meter.reach(0.85, 1.0)
     surfaces: list[Surface] = []
@@ -81,12 +89,13 @@ def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondRe
 
     spreads = [rule_of(loading)(annual) for loading in request.loadings]
     implied = implied_by(request.market, annual, meter.pulse)[0] if request.market else None
-    first_year = annual.summary(request.risk.levels)
+    levels, noise = request.risk.levels, law_error + ROUND_OFF
+    first_year = annual.summary(levels, annual_rivals, noise)
     average = hazard.average_annual_loss
     result = LayerBondResult(
         principal=contract.principal,
         annual=first_year,
-        term=first_year if term is annual else term.summary(request.risk.levels),
+        term=first_year if term is annual else term.summary(levels, term_rivals, noise),
         average_annual_loss=average if isfinite(average) else None,
         quotes=tuple(
             LayerQuote(type=loading.type, spread=spread, multiple=multiple_of(spread, annual))
@@ -96,7 +105,7 @@ def solve(request: LayerBondRequest, progress: Progress) -> Solution[LayerBondRe
         curve_error=curve_error,
         error_estimate=error * contract.principal,
         converged=error <= request.tolerance,
-        warnings=_warnings(request, hazard, periods.annual, implied, error),
+        warnings=_warnings(request, hazard, periods.annual, implied, errors),
     )
     return Solution(result, tuple(surfaces))
 
@@ -137,9 +146,13 @@ def _periods(
     law: Exceedance,
     rate: float | None,
     tolerance: float,
+    incurred: Floats,
     pulse: Callable[[], None],
 ) -> _Periods:
-    """The law is that of a year's erosion or, with a rate, that of what one event adds to the sum."""
+    """The law is that of a year's erosion or, with a rate, that of what one event adds to the sum.
+
+    `incurred` is the error that the figures already have from elsewhere.
+    """
     contract = request.contract
     principal, years = contract.principal, contract.years
     aversions = [
@@ -156,10 +169,12 @@ def _periods(
     def repricings(profile: Profile) -> list[Rule]:
         return implied_by(request.market, profile, pulse)[1] if request.market else []
 
-    def over_term(terms: Terms, term: Exceedance, share: float) -> Settled:
-        return settle(
-            RandomSum(terms, term, 0.0, principal, tolerance / 1000, pulse), principal, tolerance * share
-        )
+    def aims(share: float, errors: Floats) -> Floats:
+        """Figures that have already missed the tolerance are refined no further than they can gain by."""
+        return np.where(errors > request.tolerance, errors, tolerance * share)
+
+    def over_term(terms: Terms, term: Exceedance, tolerances: Floats) -> Settled:
+        return settle(RandomSum(terms, term, 0.0, principal, tolerance / 1000, pulse), principal, tolerances)
 
     by_event = rate is not None and contract.basis == "occurrence"
     source: Exceedance | RandomSum = law
@@ -168,22 +183,30 @@ def _periods(
         source = RandomSum(Terms(rate, poisson=True), law, start, end, negligible_probability(request), pulse)
     share = 1.0 if by_event or years == 1 else 1 / (3 * years)
     rules = [pulsing(rule_of(loading)) for loading in request.loadings]
-    annual = settle(source, principal, tolerance * share, ceil(max([16, *aversions]) / 2), rules, repricings)
+    panels = ceil(max([16, *aversions]) / 2)
+    annual = settle(source, principal, aims(share, incurred), panels, rules, repricings)
     if years == 1:
-        return _Periods(annual, annual.best, annual.error)
+        return _Periods(annual, annual.best, [annual.rival], annual.errors)
     if rate is not None and by_event:
-        term = over_term(Terms(rate * years, poisson=True), law, 1.0)
-        return _Periods(annual, term.best, max(annual.error, term.error))
-    term = over_term(Terms(years, poisson=False), annual.best.erosion, 1 / 2)
-    inherited = years * annual.error
-    if rate is not None:
-        rival = over_term(Terms(years, poisson=False), annual.rival.erosion, 1 / 2)
-        inherited = max(inherited, _gap(term.best, rival.best, []))
-    return _Periods(annual, term.best, term.error + inherited)
+        term = over_term(Terms(rate * years, poisson=True), law, aims(1.0, incurred))
+        return _Periods(annual, term.best, [term.rival], np.maximum(annual.errors, term.errors))
+    each_year, rounds = Terms(years, poisson=False), 0
+    while True:
+        inherited = years * np.maximum.accumulate(annual.errors)  # The term's ends rest on the year's curve.
+        tolerances = aims(1 / 2, np.maximum(incurred, inherited))
+        term = over_term(each_year, annual.best.erosion, tolerances)
+        if not isinstance(source, RandomSum):
+            return _Periods(annual, term.best, [term.rival], term.errors + inherited)
+        rival = over_term(each_year, annual.rival.erosion, tolerances).best
+        gaps, rounds = _gaps(term.best, rival, []), rounds + 1
+        # Kinks inside the year's curve hardly move its own figures, but can add up to an end of the term's.
+        if (gaps <= tolerances).all() or rounds == _MOST_ROUNDS or source.grainy or not source.refine(2):
+            return _Periods(annual, term.best, [term.rival, rival], term.errors + np.maximum(inherited, gaps))
+        annual = settle(source, principal, aims(share, incurred), panels, rules, repricings)
 
 
-def _gap(one: Profile, other: Profile, rules: Sequence[Rule]) -> float:
-    return float(np.abs(figures(one, rules) - figures(other, rules)).max())
+def _gaps(one: Profile, other: Profile, rules: Sequence[Rule]) -> Floats:
+    return by_kind(np.abs(figures(one, rules) - figures(other, rules)))
 
 
 def _warnings(
@@ -191,14 +214,20 @@ def _warnings(
     hazard: Hazard | YearTable,
     annual: Settled,
     implied: LayerImpliedLoadings | None,
-    error: float,
+    errors: Floats,
 ) -> tuple[str, ...]:
     warnings, model = [], request.model
-    if error > request.tolerance:
+    if errors[0] > request.tolerance:
         warnings.append(
-            f"The figures are good to {error:.1e} of the principal, short of the tolerance. "
-            "The usual causes are sums of fixed losses at an end of the layer, and a loading that magnifies "
-            "probabilities too near 0 or 1 to compute; move the layer slightly or loosen the tolerance."
+            f"The figures are good to {errors.max():.1e} of the principal, short of the tolerance. The usual "
+            "causes are a tolerance near round-off, and a loading that magnifies probabilities too near 0 or "
+            "1 to compute; loosen the tolerance or the loading."
+        )
+    elif errors[1] > request.tolerance:
+        warnings.append(
+            f"The attachment and exhaustion probabilities are good only to {errors[1]:.1e}; the expected "
+            "losses and spreads meet the tolerance. The usual cause is that fixed losses or events' maxima, "
+            "alone or added up, fall at an end of the layer; move the layer slightly or loosen the tolerance."
         )
     if not isfinite(hazard.average_annual_loss):
         warnings.append(
