@@ -12,7 +12,7 @@ class EventTable:
     """Independent Poisson events, one a row.
 
     An event's loss is its mean where its deviation is 0. Otherwise it is a beta on [0, maximum] with that
-    mean and deviation, and deviation² < mean·(maximum − mean).
+    mean and deviation, and deviation² ≤ mean·(maximum − mean). At equality it is the maximum or 0.
     """
 
     rates: Floats

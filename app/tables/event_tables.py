@@ -11,8 +11,6 @@ from app.tables import numerals, selection
 from app.tables.rows import Rows
 from app.tables.wording import counted, quoted
 
-WIDEST = 0.999
-"""The share of the largest possible variance that an impossible one is brought down to."""
 NARROWEST = 1e-9
 """A deviation below this share of the mean is round-off."""
 
@@ -172,6 +170,6 @@ def _possible(rows: Rows, means: Floats, deviations: Floats, maxima: Floats) -> 
     rows.note(
         wide,
         "The variance is impossible for a loss between 0 and the maximum in {}; kept the mean, and lowered "
-        f"the variance to {WIDEST:.1%} of the largest possible.",
+        "the variance to the largest possible, so the loss is the maximum or nothing.",
     )
-    return np.where(certain | full, 0.0, np.where(wide, np.sqrt(WIDEST * np.maximum(widest, 0)), deviations))
+    return np.where(certain | full, 0.0, np.where(wide, np.sqrt(np.maximum(widest, 0)), deviations))

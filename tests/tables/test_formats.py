@@ -18,7 +18,7 @@ def test_deviations_add_and_impossible_ones_are_mended(read):
         RMS + "1,.1,10,1,2,100\n2,.1,10,0,0,100\n3,.1,10,20,10,100\n4,.1,10,1,1,10\n5,.1,10,1,1,0\n"
     )
     assert reading.table.means.tolist() == [10] * 5
-    assert reading.table.deviations == pytest.approx([3, 0, 30 * 0.999**0.5, 0, 0])
+    assert reading.table.deviations == pytest.approx([3, 0, 30, 0, 0])
     assert reading.table.maxima.tolist() == [100, 100, 100, 10, 10]
     assert noted(reading, "deviation is 0", "row 3")
     assert noted(reading, "impossible", "row 4")
