@@ -6,7 +6,15 @@ import subprocess
 import sys
 from typing import Any
 
-NAMES = ("structured_bond", "index_derivative", "layer_bond", "index_option", "tables", "service")
+NAMES = (
+    "structured_bond",
+    "index_derivative",
+    "index_derivative_risk",
+    "layer_bond",
+    "index_option",
+    "tables",
+    "service",
+)
 _RUN = "import json, benchmarks.{} as each; print(json.dumps(each.measure(), default=float))"
 
 

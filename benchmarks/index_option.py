@@ -1,15 +1,13 @@
 """The index option: each model by transform, and importance sampling on layers hit once in 1,000 years."""
 
-import json
-import time
 from math import ceil
-from pathlib import Path
 from typing import Any
 
+from app.examples import examples
 from app.products.index_option import PRODUCT
 from app.products.index_option.result import IndexOptionResult
+from benchmarks.timing import timed
 
-_EXAMPLES = Path(__file__).parent.parent / "examples" / "index-option"
 _BY_TRANSFORM = (
     "basic",
     "cat-future",
@@ -26,27 +24,18 @@ _REMOTE_STRIKES = [
 ]
 
 
-def _example(name: str) -> dict[str, Any]:
-    return json.loads((_EXAMPLES / f"{name}.json").read_text())
-
-
 def _timed(request: dict[str, Any], repeats: int) -> tuple[float, IndexOptionResult]:
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = PRODUCT.price(request).result
-        seconds.append(time.process_time() - start)
-    return min(seconds), result
+    return timed(lambda: PRODUCT.price(request).result, repeats)
 
 
 def _transform_row(name: str) -> dict[str, Any]:
-    seconds, result = _timed(_example(name) | {"tolerance": 1e-6}, 5)
+    seconds, result = _timed(examples("index-option")[name] | {"tolerance": 1e-6}, 5)
     return {"work": f"Index option, {name}, 1e-6", "seconds": seconds, "error": result.error_estimate}
 
 
 def _sampling_row(severity: dict[str, Any], strike: float) -> dict[str, Any]:
     """Both errors are standard errors, and the plain run has the paths that make them equal."""
-    request = _example("remote-layer-simulated")
+    request = examples("index-option")["remote-layer-simulated"]
     request["model"]["severity"] = severity
     request["contract"]["payoff"] |= {"strike": strike, "cap": 1.25 * strike}
     request["method"]["paths"] = 30_000
@@ -71,7 +60,3 @@ def _sampling_row(severity: dict[str, Any], strike: float) -> dict[str, Any]:
 def measure() -> list[dict[str, Any]]:
     PRODUCT.warm_up()
     return [*map(_transform_row, _BY_TRANSFORM), *(_sampling_row(*layer) for layer in _REMOTE_STRIKES)]
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2))

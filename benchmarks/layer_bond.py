@@ -3,8 +3,6 @@
 The peers come with the `bench` extra. One that is not installed is skipped, and the row says so.
 """
 
-import time
-import tracemalloc
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import redirect_stderr, redirect_stdout
@@ -18,6 +16,7 @@ import numpy as np
 
 from app.products.layer_bond import PRODUCT
 from app.risk.loss_table import EventTable
+from benchmarks.timing import peak_megabytes, timed
 
 ATTACHMENT, PRINCIPAL = 5e6, 1e6
 EXACT = 202_252.53713
@@ -39,10 +38,7 @@ def _ours(**cap: float) -> float:
     return PRODUCT.price(request).result.annual.expected_loss * PRINCIPAL
 
 
-def _gemact(
-    points: int,
-    step: float,
-) -> float:
+def _gemact(points: int, step: float) -> float:
     from gemact import lossmodel
 
     model = lossmodel.LossModel(
@@ -69,20 +65,11 @@ def _aggregate(log2: int, step: float) -> float:
     return float(np.clip(model.xs - ATTACHMENT, 0, PRINCIPAL) @ model.agg_density)
 
 
-def _seconds(work: Callable[[], object], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
-
-
 def _cheapest(settings: Iterable[Callable[[], float]], repeats: int) -> tuple[float, float]:
     """The time and error of the first setting, from the cheapest up, whose error is allowed."""
     for work in settings:
         if (error := abs(work() - EXACT)) <= ALLOWED_ERROR:
-            return _seconds(work, repeats), error
+            return timed(work, repeats)[0], error
     raise ArithmeticError("No setting reaches the allowed error.")
 
 
@@ -128,11 +115,8 @@ def _table_rows(events: int) -> list[dict[str, Any]]:
         PRODUCT.price({"contract": contract, "model": {"type": "dataset", "id": "t"}}, tables={"t": table})
 
     table = _event_table(events)
-    first, later = _seconds(partial(quote, table, 1e8), 1), _seconds(partial(quote, table, 1.5e8), 3)
-    tracemalloc.start()
-    quote(replace(table), 1e8)
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
+    first, later = timed(partial(quote, table, 1e8), 1)[0], timed(partial(quote, table, 1.5e8), 3)[0]
+    peak = peak_megabytes(partial(quote, replace(table), 1e8))
     work = f"Layer on {events:,} events with secondary uncertainty"
     return [
         {"work": f"{work}, first quote", "seconds": first, "megabytes": peak},
@@ -142,8 +126,3 @@ def _table_rows(events: int) -> list[dict[str, Any]]:
 
 def measure() -> list[dict[str, Any]]:
     return [*_layer_rows(), *_table_rows(100_000), *_table_rows(1_000_000)]
-
-
-if __name__ == "__main__":
-    for measured in measure():
-        print(measured)
