@@ -12,8 +12,10 @@ from app.numerics.arrays import Complexes, Floats, Integers
 from app.numerics.jit import reordering_kernel
 
 _UNROLL = 8
-# What an FFT costs, in the multiplications of a direct sum: for each entry, and for each call.
-_FFT_ENTRY_COST, _FFT_CALL_COST = 80, 600_000
+_CACHED = 1536
+"""Entries of a direct sum that stay in the processor's first cache."""
+# What an FFT costs, in the multiplications of a direct sum: for each entry, each block of a kernel, each call.
+_FFT_ENTRY_COST, _FFT_PART_COST, _FFT_CALL_COST = 70, 15, 600_000
 _MOST_CANCELLATION = 1e6
 
 
@@ -41,12 +43,13 @@ class Correlator:
         self._taps = np.append(taps, np.full(filler, width)).astype(np.int64)
         self._weights = np.ascontiguousarray(np.append(kernels[:, taps], np.zeros((rows, filler)), axis=1))
         self._out = np.empty((rows, size))
-        self._block = 0
-        if (1 - taps / (size - first)).sum() <= _FFT_ENTRY_COST + _FFT_CALL_COST / (size * (guarded or rows)):
+        block = 1 << int(np.log2(max(32, min(max(width / 3, 128), largest_block))))
+        parts, blocks = -(-width // block), -(-size // block)
+        fft_cost = _FFT_ENTRY_COST + _FFT_PART_COST * parts + _FFT_CALL_COST / (size * (guarded or rows))
+        self._block = block if (1 - taps / (size - first)).sum() > fft_cost else 0
+        if not self._block:
             self._padded = np.zeros(size - first + width + 1)
             return
-        block = self._block = 1 << int(np.log2(max(32, min(max(width / 3, 128), largest_block))))
-        parts, blocks = -(-width // block), -(-size // block)
         self._padded = np.zeros((blocks + parts + 1) * block)
         cut = np.pad(kernels, ((0, 0), (0, parts * block - width))).reshape(rows, parts, block)
         self._spectra = np.ascontiguousarray(fft.rfft(cut, 2 * block).conj())
@@ -64,17 +67,18 @@ class Correlator:
         _place(signal, self._left, self._padded)
         direct = (self._padded, self._left + size, self._taps, self._weights, self._beyond, edge, out)
         if not block:
-            _correlate(*direct, 0, size)
+            for start in range(0, size, _CACHED):
+                _correlate(*direct, start, min(start + _CACHED, size))
             return out
         _multiply(fft.rfft(self._windows), self._spectra, self._products[:rows])
         _assemble(fft.irfft(self._products[:rows], 2 * block), self._beyond, edge, out)
         if self._guarded:
-            for start in self._doubtful(out[:: self._guarded] + floor * signal):
-                _correlate(*direct, start, min(start + block, size))
+            for start, stop in self._doubtful(out[:: self._guarded] + floor * signal):
+                _correlate(*direct, start, min(stop, size))
         return out
 
-    def _doubtful(self, scales: Floats) -> list[int]:
-        """The starts of the blocks in which the FFT summed terms far larger than its result."""
+    def _doubtful(self, scales: Floats) -> list[list[int]]:
+        """The start and stop of each run of blocks in which the FFT summed terms far larger than its result."""
         starts = np.arange(0, self._size, self._block)
         peaks = np.abs(self._padded).reshape(-1, self._block).max(axis=1)
         peaks = np.maximum(peaks[:-1], peaks[1:])
@@ -82,7 +86,9 @@ class Correlator:
             [np.correlate(peaks, sizes)[: starts.size] for sizes in self._part_sizes[: len(scales)]]
         )
         least = np.minimum.reduceat(scales, starts, axis=1)
-        return starts[(summed / _MOST_CANCELLATION > least).any(axis=0)].tolist()
+        doubtful = (summed / _MOST_CANCELLATION > least).any(axis=0)
+        turns = np.flatnonzero(np.diff(doubtful, prepend=False, append=False))
+        return (self._block * turns).reshape(-1, 2).tolist()
 
 
 @reordering_kernel
