@@ -14,7 +14,7 @@ sharply even when few claims remain, and a law of atoms alone needs no cells at 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -41,6 +41,9 @@ class Timetable:
     """The time left from which steps take out the growth of v."""
     halvings: int
     """The first step is halved so often towards maturity, where v changes fastest."""
+
+    def first(self, moments: int) -> "Timetable":
+        return replace(self, times_left=self.times_left[:moments], steps=self.steps[: moments - 1])
 
     def strides(self, moment: int) -> Iterator[tuple[float, float]]:
         """The start and the length of each step up to one of the times."""

@@ -58,9 +58,19 @@ class Estimate:
     steps: int
     terms: int
 
-    def gap(self, other: "Estimate") -> float:
-        prices = float(np.abs(self.prices - other.prices).max())
-        return max(prices, abs(self.expected_payoff - other.expected_payoff))
+    def gaps(self, other: "Estimate") -> Floats:
+        """The largest difference at each of this one's times."""
+        prices = np.abs(self.prices - other.prices[: len(self.prices)]).max(axis=1)
+        return np.maximum(prices, abs(self.expected_payoff - other.expected_payoff))
+
+    def continued(self, other: "Estimate") -> "Estimate":
+        """With the other's figures at the times that this one did not reach."""
+        reached = len(self.prices)
+        return replace(
+            self,
+            prices=np.vstack([self.prices, other.prices[reached:]]),
+            shares=np.vstack([self.shares, other.shares[reached:]]),
+        )
 
 
 def refine(schemes: list[Scheme], meter: Meter, allowance: float) -> tuple[Estimate, Estimate] | None:
@@ -91,10 +101,13 @@ class _Ladder:
         self.equations: dict[tuple[int, int], Equation] = {}
         self.busy = 1.0
         """The part of the share's panels that this side has been seen to use."""
+        self.moments = scheme.sampling.times
+        """How many of the times, from maturity back, this side still needs solved."""
 
     def _affords(self, level: int, steps: int, terms: int) -> bool:
         scheme = self.scheme
-        quick = self.meter.spent + self.busy * scheme.seconds(level, steps, terms) <= self.limit
+        seconds = scheme.seconds(level, steps, terms, self.moments)
+        quick = self.meter.spent + self.busy * seconds <= self.limit
         return quick and level < _MOST_LEVELS and scheme.megabytes(level, terms) < MOST_MEGABYTES / 2
 
     def _equation(self, level: int, terms: int) -> tuple[Equation, float]:
@@ -121,7 +134,7 @@ class _Ladder:
         cost = scheme.stage_seconds(level, terms)
         try:
             prices, shares = equation.solve(
-                self.side, scheme.timetable(steps), lambda busy: spend(busy * cost)
+                self.side, scheme.timetable(steps).first(self.moments), lambda busy: spend(busy * cost)
             )
         except Breakdown:
             return None
@@ -143,10 +156,8 @@ class _Ladder:
                     return None
                 level += not exact and (scheme.method == "high_order" or breakdowns % 2 == 0)
             elif last:
-                gaps.append(now.gap(last))
-                now = replace(
-                    now, error=_time_error(*gaps[-3:], smooth=scheme.problem.book.demand.slopes.size == 1)
-                )
+                gaps.append(float(now.gaps(last).max()))
+                now = replace(now, error=_time_error(scheme, *gaps[-3:]))
                 stalled = gaps[-2] / 1.2 < gaps[-1] < 1e3 * self.round_off
                 if now.error <= aim or stalled:
                     return now
@@ -158,51 +169,63 @@ class _Ladder:
     def climb(self, side: float, limit: float) -> Estimate | None:
         """One side's best estimate before the meter reaches the limit."""
         self.side, self.limit, self.busy = side, limit, 1.0
+        self.moments = self.scheme.sampling.times
         best = self._in_time()
         if best and self.scheme.method != "exact_lattice":
             best = self._in_space(best)
         return best and replace(best, error=best.error + self.round_off)
 
     def _in_space(self, first: Estimate) -> Estimate | None:
-        scheme = self.scheme
+        """Finer grids go only as far from maturity as prices still move: kinks wear off with time."""
+        scheme, aim = self.scheme, max(self.aim - first.error, self.aim / 2, first.error / 4)
         last, best, level = first, None, first.level + 1
-        rungs, gaps = [first] if scheme.method == "high_order" else [], []
+        rung = first if scheme.method == "high_order" else None
+        gaps: list[Floats] = []
+        errors = np.zeros(self.moments)
         while self._affords(level, steps := max(first.steps, scheme.stable_steps(level)), first.terms):
             now = self._solve(level, steps, first.terms)
             if now is None:
                 break
-            rungs.append(now if scheme.method == "high_order" else _extrapolated(last, now))
-            gaps.append(rungs[-1].gap(rungs[-2] if len(rungs) > 1 else now))
-            error = self._grid_error(gaps, level)
-            best = replace(rungs[-1], error=first.error + error)
-            if len(rungs) > 1 and error <= max(self.aim - first.error, self.aim / 2, first.error / 4):
+            better = now if scheme.method == "high_order" else _extrapolated(last, now)
+            gaps.append(better.gaps(rung or now))
+            errors[: self.moments] = self._grid_errors(gaps, level)
+            compared, rung = rung is not None, better.continued(rung or better)
+            best = replace(rung, error=first.error + errors.max())
+            if compared and errors.max() <= aim:
                 break
+            if len(gaps) > 1:
+                self.moments = max(2, 1 + int(np.flatnonzero(errors > aim).max()))
             last, level = now, level + 1
         return best
 
-    def _grid_error(self, gaps: list[float], level: int) -> float:
-        """From the last change and, since one alone may be small by chance, the change before it."""
+    def _grid_errors(self, gaps: list[Floats], level: int) -> Floats:
+        """By time left, from the last change and, since one alone may be small by chance, the one before."""
         scheme, problem, grid = self.scheme, self.scheme.problem, self.grids[level][0]
-        error = 4 * gaps[-1]
+        last = gaps[-1]
+        errors = 4 * last
         if len(gaps) > 1:
+            earlier = gaps[-2][: last.size]
             # Where the changes shrink slowly, as beside an infinite density, more of them are still to come.
-            to_come = gaps[-1] / max(gaps[-2] - gaps[-1], gaps[-1] / 6) if gaps[-1] else 0.0
-            earlier = gaps[-2] / (4 if scheme.method == "high_order" else 30)
-            error = max(1.5 * gaps[-1] * max(1.0, to_come), earlier)
+            to_come = last / np.maximum(earlier - last, last / 6 + 1e-300)
+            errors = np.maximum(1.5 * last * np.maximum(1.0, to_come), earlier / scheme.surest_gain(level))
         if scheme.method == "high_order":
-            return error * (2.5 if problem.payoff.jump else 1.0)  # Across a step it is of first order.
+            return errors * (2.5 if problem.payoff.jump else 1.0)  # Across a step it is of first order.
         if grid and problem.book.claim.atoms.size and not scheme.probes.chained:
-            error += tie_error(problem, grid)
-        return error
+            errors += tie_error(problem, grid)
+        return errors
 
 
-def _time_error(earliest: float, earlier: float, last: float, *, smooth: bool) -> float:
+def _time_error(scheme: Scheme, earliest: float, earlier: float, last: float) -> float:
     """From the last three changes. Long steps do not show their order, so credit for it must be earned."""
-    if not smooth:  # The share jumps or sticks at corners of the demand curve, and steps straddle them.
-        return max(3 * last, earlier / 3 if earlier < inf else 0.0)
+    # Otherwise the share jumps or sticks at corners of the demand curve, and steps straddle them.
+    smooth = scheme.problem.book.demand.slopes.size == 1
+    if earlier == inf:  # Two solves can agree by chance: seldom at many indices, or after many steps.
+        return last * (4 if scheme.sampling.count > 1 or (smooth and scheme.method == "high_order") else 20)
+    if not smooth:
+        return max(3 * last, earlier / 3)
     if 4 * last < earlier < earliest / 4 < inf:
         return max(last / 2, earlier / 16)
-    return max(2 * last, earlier / 10 if earlier < inf else 0.0)
+    return max(2 * last, earlier / 10)
 
 
 def _extrapolated(coarse: Estimate, fine: Estimate) -> Estimate:
@@ -212,11 +235,11 @@ def _extrapolated(coarse: Estimate, fine: Estimate) -> Estimate:
         return better + (better - rough) / 3
 
     demand = fine.scheme.problem.book.demand
-    rough, better = coarse.shares, fine.shares
+    rough, better = coarse.shares[: len(fine.shares)], fine.shares
     shares = limit(rough, better)
     # The best share can jump, or rest at the end of a segment of the demand curve.
     steady = (np.abs(better - rough) < 0.02) & ~np.isin(better, demand.edges) & (shares > 0)
     steady &= (demand.segment(shares) == demand.segment(better)) & (shares < demand.largest_share)
-    prices, shares = limit(coarse.prices, fine.prices), np.where(steady, shares, better)
+    prices, shares = limit(coarse.prices[: len(better)], fine.prices), np.where(steady, shares, better)
     expected = limit(np.array(coarse.expected_payoff), np.array(fine.expected_payoff))
     return replace(fine, prices=prices, shares=shares, expected_payoff=float(expected))

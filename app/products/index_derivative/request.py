@@ -117,7 +117,8 @@ class IndexDerivativeRiskRequest(Spec):
     ] = (0.99,)
     """The confidence levels of value at risk and expected shortfall."""
     tolerance: Annotated[float, Strict(), Field(ge=1e-4, le=0.1), unit("fraction")] = 0.005
-    """The error to aim for in each risk figure, as a fraction of its law's standard deviation."""
+    """As a fraction of each law's standard deviation, a bound on three standard errors of its mean, two of
+    its standard deviation, and one of each tail figure."""
     seed: Annotated[int, *whole(0, 2**53)] = 0
     """Seeds the simulation."""
 

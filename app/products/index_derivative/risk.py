@@ -3,7 +3,7 @@
     profit = X* + ψ − bid,    residual = profit − X⁰,
 
 where X* is the result of the book run at ξ* and X⁰ that of the book run without the derivative, both thinned
-by the same uniforms. Paths are added until every figure's standard error is within the tolerance.
+by the same uniforms. Paths are added until every figure's error is within the tolerance.
 """
 
 from dataclasses import replace
@@ -27,6 +27,8 @@ _POLICY_POINTS = 1024
 _MOST_PATHS = 4_000_000
 _MOST_SECONDS = 30.0
 _BATCH_SECONDS = 0.04
+_MEAN_MARGIN, _STD_MARGIN = 3.0, 2.0
+"""So many standard errors of a mean, and of a standard deviation, must lie within the tolerance."""
 
 
 def _path_seconds(problem: Problem) -> float:
@@ -43,7 +45,8 @@ def _path_limits(asked: IndexDerivativeRiskRequest, problem: Problem) -> tuple[i
 
 def _likely_paths(asked: IndexDerivativeRiskRequest, problem: Problem) -> float:
     fewest, most = _path_limits(asked, problem)
-    return min(max(0.1 / (1 - max(asked.levels)) / asked.tolerance**2, 1 / asked.tolerance**2, fewest), most)
+    needed = max(0.1 / (1 - max(asked.levels)), 1.2 * _MEAN_MARGIN**2) / asked.tolerance**2
+    return min(max(needed, fewest), most)
 
 
 def likely_risk_work(asked: IndexDerivativeRiskRequest, prices: Plan) -> Work:
@@ -112,9 +115,9 @@ def measure_risk(
             break
         wanted = min(most, ceil(paths * min(1.2 * excess**2, 50)))
     warnings = (
-        f"After {paths:,} paths the largest standard error of a risk figure is "
+        f"After {paths:,} paths the error of a risk figure may be "
         f"{excess * asked.tolerance:.2g} of its law's standard deviation, above risk.tolerance; judge each "
-        "figure by its own.",
+        "figure by its standard error.",
     )
     points = (request.surfaces or SurfaceGrid()).points
     densities = (
@@ -155,8 +158,8 @@ def _tail(ascending: Floats, level: float) -> TailRisk:
 
 
 def _relative_error(law: OutcomeLaw, negligible: float) -> float:
-    """The largest standard error as a fraction of the standard deviation, unless it is negligible."""
-    errors = [law.mean_standard_error, law.std_standard_error]
+    """The largest standard error, with its margin, over the standard deviation; 0 if it is negligible."""
+    errors = [_MEAN_MARGIN * law.mean_standard_error, _STD_MARGIN * law.std_standard_error]
     for tail in law.levels:
         errors += [tail.value_at_risk_standard_error, tail.expected_shortfall_standard_error]
     return max(errors) / law.std if max(errors) > negligible and law.std else 0.0

@@ -74,6 +74,14 @@ class Scheme:
             step = width / round(width / step)  # A spread's two kinks keep their places in a cell.
         return Grid(self.problem, self.method, step, round(self.period / step) if self.period else 0)
 
+    def surest_gain(self, level: int) -> float:
+        """The most by which the error at a level is trusted to lie below the change that led to the last."""
+        if self.method == "high_order":
+            return 4.0
+        # Cells across which v changes manyfold do not yet show their order, and can agree by chance.
+        rough = 1 < self.problem.steepness * self.first_step / self.ratio ** (level - 2) < inf
+        return 6.0 if rough else 30.0
+
     def stable_steps(self, level: int) -> int:
         """The fewest time steps that keep the method stable, and v positive where it has cliffs."""
         problem, book = self.problem, self.problem.book
@@ -142,9 +150,9 @@ class Scheme:
         points, rows = self._entries(level, terms)
         return 1e-3 * self._panels + 1e-9 * points * (3000 + 800 * rows * bool(self.problem.book.count))
 
-    def seconds(self, level: int, steps: int, terms: int) -> float:
-        """For one side."""
-        stages = self.timetable(min(steps, 10**14)).stages
+    def seconds(self, level: int, steps: int, terms: int, moments: int) -> float:
+        """For one side, up to so many of the times."""
+        stages = self.timetable(min(steps, 10**14)).first(moments).stages
         return self.set_up_seconds(level, terms) + stages * self.stage_seconds(level, terms)
 
     def megabytes(self, level: int, terms: int) -> float:
@@ -162,7 +170,7 @@ class Scheme:
         """For the whole refinement."""
         needed = (6 + self.problem.log_range) * (1e-6 / self.problem.accuracy) ** 0.2
         steps = ceil(1.5 * max(self.stable_steps(0), needed))
-        return 4 * self.seconds(self.likely_level, steps, self.first_terms + 1)
+        return 4 * self.seconds(self.likely_level, steps, self.first_terms + 1, self.sampling.times)
 
 
 def schemes(problem: Problem, sampling: Sampling) -> list[Scheme]:
