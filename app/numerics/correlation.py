@@ -14,7 +14,7 @@ from app.numerics.jit import reordering_kernel
 _UNROLL = 8
 _CACHED = 1536
 """Entries of a direct sum that stay in the processor's first cache."""
-# What an FFT costs, in the multiplications of a direct sum: for each entry, each block of a kernel, each call.
+# What an FFT costs, in the multiplications of a direct sum: by entry, by block of a kernel, and by call.
 _FFT_ENTRY_COST, _FFT_PART_COST, _FFT_CALL_COST = 70, 15, 600_000
 _MOST_CANCELLATION = 1e6
 
@@ -78,7 +78,7 @@ class Correlator:
         return out
 
     def _doubtful(self, scales: Floats) -> list[list[int]]:
-        """The start and stop of each run of blocks in which the FFT summed terms far larger than its result."""
+        """The ends of each run of blocks in which the FFT summed terms far larger than its result."""
         starts = np.arange(0, self._size, self._block)
         peaks = np.abs(self._padded).reshape(-1, self._block).max(axis=1)
         peaks = np.maximum(peaks[:-1], peaks[1:])

@@ -100,6 +100,41 @@ def test_a_tie_that_cells_cannot_settle_is_in_the_error():
     assert 0.01 < abs(buyer.prices[-1, 0] - by_enumeration(data)[0]) < buyer.error
 
 
+def test_an_atom_just_beside_a_kink_is_in_the_error():
+    model = {"claim_rate": 3, "claim_size": discrete([1, 2**0.5], [0.5, 0.5])}
+    data = request(model, spread(2.01, 6), aversion=0.1, index=0, tolerance=1e-5)
+    result, _ = solved(data)
+    assert result.converged
+    assert result.bid == pytest.approx(by_enumeration(data)[0], abs=result.error_estimate)
+
+
+def test_two_time_steps_that_agree_by_chance_are_not_trusted():
+    """The ask moves by 2e-6 from 15 steps to 23, which are both 1e-5 out."""
+    demand = {"type": "linear", "max_loading": 3.77432}
+    model = {"claim_rate": 18.3208, "claim_size": discrete([1], [1]), "demand": demand}
+    data = request(model, spread(12.001, 16.001), units=-7.00937, aversion=0.0823767, index=0)
+    result, _ = solved(data)
+    assert result.ask == pytest.approx(by_enumeration(data)[1], abs=result.error_estimate)
+
+
+def test_coarse_cells_under_a_steep_payoff_are_not_trusted():
+    parts = [(0.6, {"type": "gamma", "shape": 3, "scale": 0.33}), (0.4, {"type": "constant", "value": 2})]
+    law = {"type": "mixture", "components": [{"weight": weight, "law": part} for weight, part in parts]}
+    payoff = {"type": "piecewise_linear", "points": [[0.25, 0.3], [1.75, -1], [2.75, 1], [3.75, 0]]}
+    model = {"claim_rate": 0.8037, "claim_size": law, "demand": {"type": "linear", "max_loading": 1.38}}
+    data = request(model, payoff, units=-2045, aversion=0.0654, index=0)
+    result, finer = solved(data)[0], solved({**data, "tolerance": 1e-7})[0]
+    assert (result.bid, result.ask) == pytest.approx((finer.bid, finer.ask), abs=result.error_estimate)
+
+
+def test_a_seller_who_fears_catastrophes_far_larger_than_the_book_does():
+    """The figures are from a separate lattice solver, with direct sums and Richardson's extrapolation."""
+    count = {"type": "negative_binomial", "mean": 40, "size": 5, "shift": 2}
+    result, _ = solved(request({**CLUSTERED, "claims_per_catastrophe": count}, units=6))
+    assert result.converged
+    assert (result.bid, result.ask) == pytest.approx((1958676, 55143983), abs=result.error_estimate)
+
+
 @pytest.mark.parametrize("payoff", [digital(7.3), ZIGZAG, {"type": "future", "premium_volume": 4.4}])
 @pytest.mark.parametrize(("rate", "shape"), [(2, 0.3), (2, 3), (40, 3)])
 @pytest.mark.parametrize("share", [0, 1])

@@ -25,7 +25,7 @@ def test_a_simulation_of_the_policy_reproduces_the_bid_and_the_risk(changes, pay
         {**MODEL, **changes}, payoff, units=units, aversion=0.08, index=1, time=0.1, tolerance=1e-4
     )
     result, surfaces = solved(
-        {**data, "risk": {"levels": [0.95], "tolerance": 0.007}, "surfaces": {"points": 801, "times": 61}}
+        {**data, "risk": {"levels": [0.95], "tolerance": 0.012}, "surfaces": {"points": 801, "times": 61}}
     )
     paths = 60_000
     profits, residuals = simulate(data, result, surfaces["xi"], paths, seed=7)
@@ -56,7 +56,9 @@ def test_the_papers_example_against_two_million_years_simulated_separately():
     for name, figures in expected.items():
         law, density = getattr(result.risk, name), surfaces[f"{name}_density"]
         found = (law.mean, law.std, law.levels[0].value_at_risk, law.levels[0].expected_shortfall)
-        assert found == pytest.approx(figures, abs=3 * 0.005 * law.std)
+        assert found[:2] == pytest.approx(figures[:2], abs=0.005 * law.std)
+        assert found[2:] == pytest.approx(figures[2:], abs=3 * 0.005 * law.std)
+        assert 3 * law.mean_standard_error <= 0.005 * law.std
         amounts = density.axes[0].values
         assert density.values.sum() * (amounts[1] - amounts[0]) == pytest.approx(1, abs=1e-3)
         assert np.average(amounts, weights=density.values) == pytest.approx(law.mean, abs=0.01 * law.std)
@@ -74,9 +76,16 @@ def test_a_settled_contract_leaves_a_thinned_poisson_book_and_no_residual():
 
 def test_the_seed_alone_decides_the_paths():
     first, again, other = (
-        solved(request(MODEL, spread(6, 16), aversion=0.08, index=1, risk={"tolerance": 0.05, "seed": seed}))[
-            0
-        ]
+        solved(
+            request(
+                MODEL,
+                spread(6, 16),
+                aversion=0.08,
+                index=1,
+                risk={"tolerance": 0.05, "seed": seed},
+                tolerance=1e-3,
+            )
+        )[0]
         for seed in (1, 1, 2)
     )
     assert first == again

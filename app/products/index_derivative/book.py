@@ -163,6 +163,13 @@ class Book:
         singles = self.claim_rate * share * self.claim_excess
         return singles + self.catastrophe_rate * expm1(self.log_cluster_moment(share))
 
+    def log_catastrophe_moment(self, k: float) -> float:
+        """log E exp(k × a catastrophe's whole loss), or infinity."""
+        log_moment = self.claim.log_mgf(k)
+        if log_moment > _MOST_LOG_MOMENT:
+            return np.inf
+        return self.count.log_mgf(log_moment) if self.count else 0.0
+
     def index_cumulant(self, k: float) -> float:
         """log E exp(k × a year's rise of the index), or infinity."""
         log_moment = self.claim.log_mgf(k)

@@ -17,6 +17,8 @@ from app.risk.counts import Count, DiscreteCount, PoissonCount
 _ROUND_OFF = -36.0
 _SIGNED_MARGIN = 40
 _SAMPLES = 48
+_BATCH = 500_000
+"""Entries computed between two signs of life."""
 
 
 def log_generating(count: Count, z: Complexes) -> Complexes:
@@ -78,19 +80,20 @@ def compound(
     kept = np.arange(-left, length - left)
     masses, bounds = np.zeros((shares.size, length)), np.full((shares.size, length), np.inf)
     for tilt, log_total, error in zip(tilts[chosen], log_totals.T[chosen], errors.T[chosen], strict=True):
-        tick()
-        rows = np.isfinite(log_total)
         spectra = fft.rfft(
             [np.bincount(points % length, _tilted(row, points, tilt), length) for row in claims]
         )
-        logs = log_generating(count, spectra[0] + shares[rows, None] * spectra[1]) - log_total[rows, None]
-        tilted = np.roll(fft.irfft(np.exp(logs), length), left, axis=1)
-        bound = error[rows, None] - tilt * kept
-        better = bound < bounds[rows]
-        tilted[np.abs(tilted) < np.exp(np.minimum(error[rows] - log_total[rows], 0))[:, None]] = 0.0
-        tilted *= np.exp(np.minimum(log_total[rows, None] - tilt * kept, 700.0))
-        masses[rows] = np.where(better, tilted, masses[rows])
-        bounds[rows] = np.minimum(bound, bounds[rows])
+        finite = np.flatnonzero(np.isfinite(log_total))
+        for rows in np.array_split(finite, min(finite.size, 1 + finite.size * length // _BATCH)):
+            tick()
+            logs = log_generating(count, spectra[0] + shares[rows, None] * spectra[1]) - log_total[rows, None]
+            tilted = np.roll(fft.irfft(np.exp(logs), length), left, axis=1)
+            bound = error[rows, None] - tilt * kept
+            better = bound < bounds[rows]
+            tilted[np.abs(tilted) < np.exp(np.minimum(error[rows] - log_total[rows], 0))[:, None]] = 0.0
+            tilted *= np.exp(np.minimum(log_total[rows, None] - tilt * kept, 700.0))
+            masses[rows] = np.where(better, tilted, masses[rows])
+            bounds[rows] = np.minimum(bound, bounds[rows])
 
     near, log_total = masses[:, : left + width], log_totals[:, tilts == 0][:, 0]
     contained = log_tail(np.array([length - left]))[:, 0] < log_total + _ROUND_OFF + 4
@@ -122,7 +125,7 @@ def _log_totals(
     taps = claims.any(axis=0)
     masses, points = claims[:, None, taps], points[taps]
     waves = np.exp(1j * points[:, None] * np.linspace(0, np.pi, 13)) if signed else np.ones((points.size, 1))
-    batches = np.array_split(tilts, min(tilts.size, 1 + tilts.size * points.size // 500_000))
+    batches = np.array_split(tilts, min(tilts.size, 1 + tilts.size * points.size // _BATCH))
     moments = np.concatenate([_tilted(masses, points, batch[:, None]) @ waves for batch in batches], axis=1)
     totals = moments[0] + shares[:, None, None] * moments[1]
     valid = (totals != 0) & (np.abs(totals) < min(count.radius, 1e100))

@@ -1,5 +1,6 @@
 """The expected payoff, which is linear and so needs one transform and no time steps."""
 
+from collections.abc import Callable
 from math import sqrt
 
 import numpy as np
@@ -52,7 +53,7 @@ def expected_payoff(problem: Problem, grid: Grid | None, probes: Probes) -> floa
     return float(total) + problem.last_payoff
 
 
-def tie_error(problem: Problem, grid: Grid) -> float:
+def tie_error(problem: Problem, grid: Grid, tick: Callable[[], None]) -> float:
     """What it may cost that cells smear atoms of the index which lie on or near a knot of the payoff.
 
     Two grids can agree on such an atom and both be wrong. Its mass is the chance of ending within a few cells
@@ -66,6 +67,7 @@ def tie_error(problem: Problem, grid: Grid) -> float:
     lattice = ClaimLattice(problem, grid.step, int(problem.span / grid.step + 7 * width) + 1, 2)
     unmoved, total = np.exp((book.idle_rate - book.event_rate) * problem.time_left), 0.0
     for knot in np.argsort(-costs)[: min(np.count_nonzero(costs), _MOST_KNOTS)]:
+        tick()
         t = (np.arange(lattice.size) - (knots[knot] - problem.start) / grid.step) / width
         window = (1 - 2 * t**2 + t**4 / 3) * np.exp(-(t**2) / 2)  # Blind to cubics, and 1 at the centre.
         total += costs[knot] * abs(_expected(lattice, window)[0] - unmoved * window[0])

@@ -10,6 +10,10 @@ from app.products.index_derivative.schemes import Sampling, Scheme, schemes
 
 SURFACE_TOLERANCE = 10.0
 """Surfaces aim at this multiple of the tolerance, at their worst point."""
+_OVERRUN = {"exact_lattice": 1.0, "high_order": 1.5, "finite_volume": 3.0}
+"""The measured ratio of a whole refinement to a scheme's own estimate, which assumes that all goes well."""
+_SMEARED_OVERRUN = 8.0
+"""Cells converge slowly on a law of atoms alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +48,11 @@ class Plan:
 
     @property
     def likely_seconds(self) -> float:
-        return self.schemes[0].likely_seconds if self.schemes else 1e-3
+        if not self.schemes:
+            return 1e-3
+        first = self.schemes[0]
+        smeared = first.method == "finite_volume" and not self.problem.book.claim.parts
+        return first.likely_seconds * (_SMEARED_OVERRUN if smeared else _OVERRUN[first.method])
 
     @property
     def likely_megabytes(self) -> float:

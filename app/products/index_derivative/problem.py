@@ -110,6 +110,20 @@ class Problem:
         return np.minimum(self.steepness * distance, self.log_range)
 
     @property
+    def catastrophe_growth(self) -> float:
+        """How much the log of the weight of the catastrophes that v feels grows from no share to all."""
+        book = self.book
+        if not book.count:
+            return 0.0
+        crossing = book.risk_aversion * self.span
+        if self.payoff.jump or self.steepness * book.claim.mean > 100:
+            return crossing
+        tilted = book.log_catastrophe_moment(self.steepness + book.risk_aversion)
+        return (
+            crossing if tilted == inf else min(tilted - book.log_catastrophe_moment(self.steepness), crossing)
+        )
+
+    @property
     def usual_rise(self) -> float:
         """The index's mean rise to maturity plus six standard deviations."""
         book = self.book

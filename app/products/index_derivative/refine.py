@@ -116,6 +116,7 @@ class _Ladder:
         if level not in self.grids:
             grid = scheme.grid(level)
             self.grids[level] = grid, expected_payoff(problem, grid, scheme.probes)
+            self.meter.spend(0)
         grid, expected = self.grids[level]
         equation = self.equations.get((level, terms))
         if equation is None:
@@ -150,6 +151,9 @@ class _Ladder:
         last, gaps = None, [inf, inf]
         while self._affords(level + (ahead if last and last.error < inf else 0), steps, terms):
             now = self._solve(level, steps, terms)
+            if now is None and (narrow := self.scheme.with_narrow_panels()):
+                self.scheme, self.equations, last, gaps = narrow, {}, None, [inf, inf]
+                continue
             if now is None:
                 breakdowns, gaps = breakdowns + 1, [inf, inf]
                 if scheme.method == "high_order" and breakdowns > _MOST_BREAKDOWNS:
@@ -211,7 +215,7 @@ class _Ladder:
         if scheme.method == "high_order":
             return errors * (2.5 if problem.payoff.jump else 1.0)  # Across a step it is of first order.
         if grid and problem.book.claim.atoms.size and not scheme.probes.chained:
-            errors += tie_error(problem, grid)
+            errors += tie_error(problem, grid, lambda: self.meter.spend(0))
         return errors
 
 

@@ -20,6 +20,8 @@ _MOST_FIRST_CELLS = 4096
 _MANY_EVENTS = 14.0
 _WIDE_RANGE = 10.0
 _STEADY_RANGE = 40.0
+_NARROW_GROWTH = 4.0
+_MOST_NARROW_PANELS = 16
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Scheme:
     probes: Probes
     first_step: float = inf
     period: float | None = None
+    widest_panel: float = 1.0
+    """Of the share."""
 
     @property
     def ratio(self) -> float:
@@ -128,11 +132,21 @@ class Scheme:
         problem, book = self.problem, self.problem.book
         catastrophes = book.catastrophe_rate * problem.time_left
         felt = problem.accuracy * min(1.0, problem.log_range) / (1 + catastrophes)
-        return Shares(book, terms, felt ** (1 / 3) / 10 if book.count else 1.0, problem.is_marginal)
+        last_move = felt ** (1 / 3) / 10 if book.count else 1.0
+        return Shares(book, terms, last_move, problem.is_marginal, self.widest_panel)
+
+    def with_narrow_panels(self) -> "Scheme | None":
+        """For a payoff that makes far larger catastrophes matter than the book alone feels, if this does.
+
+        Their weight grows so fast with the share that a wide panel's polynomial can turn negative.
+        """
+        widest = max(_NARROW_GROWTH / max(self.problem.catastrophe_growth, 1.0), 1 / _MOST_NARROW_PANELS)
+        narrow = replace(self, widest_panel=widest)
+        return narrow if narrow._panels > self._panels else None
 
     @cached_property
     def _panels(self) -> int:
-        return panel_edges(self.problem.book).size - 1
+        return panel_edges(self.problem.book, self.widest_panel).size - 1
 
     def _entries(self, level: int, terms: int) -> tuple[int, int]:
         grid, probes = self.grid(level), self.probes.live(self.problem.end)

@@ -30,13 +30,14 @@ def _fit(terms: int) -> tuple[Floats, Floats, Floats]:
     return nodes, np.linalg.inv(chebyshev.chebvander(nodes, terms - 1)).astype(float), powers
 
 
-def panel_edges(book: Book) -> Floats:
+def panel_edges(book: Book, widest: float = 1.0) -> Floats:
     """Panels on which a catastrophe's exponential moment grows moderately, and nearly geometrically."""
     edges, pending = [0.0], [book.demand.largest_share]
     while pending:
         middle = (edges[-1] + pending[-1]) / 2
         low, centre, high = map(book.log_cluster_moment, (edges[-1], middle, pending[-1]))
-        if high - low > _PANEL_GROWTH or abs(centre - (low + high) / 2) > _PANEL_BEND:
+        curved = high - low > _PANEL_GROWTH or abs(centre - (low + high) / 2) > _PANEL_BEND
+        if curved or pending[-1] - edges[-1] > widest:
             pending.append(middle)
         else:
             edges.append(pending.pop())
@@ -64,10 +65,11 @@ class Shares:
     """Newton's method ends with a step this small a part of a piece. The value is then right to its cube."""
     held: bool = False
     """Keeps the share where it is without the derivative. The equation is then linear in v − 1."""
+    widest_panel: float = 1.0
 
     @cached_property
     def edges(self) -> Floats:
-        return panel_edges(self.book)
+        return panel_edges(self.book, self.widest_panel)
 
     @cached_property
     def _frames(self) -> tuple[Floats, Floats]:

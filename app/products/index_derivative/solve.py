@@ -36,7 +36,7 @@ class Quotes:
 def _quotes(plan: Plan, idle_share: float, progress: Progress) -> Quotes:
     problem, sampling = plan.problem, plan.sampling
     low, high = problem.bounds
-    allowed = min(max(_LEAST_ALLOWANCE, 10 * plan.likely_seconds), MOST_SECONDS / 2 + plan.likely_seconds / 2)
+    allowed = min(max(_LEAST_ALLOWANCE, 6 * plan.likely_seconds), MOST_SECONDS / 2 + plan.likely_seconds / 2)
     if sides := refine(plan.schemes, Meter(progress, plan.likely_seconds), allowed):
         buyer, finest = sides[0], max(sides, key=lambda side: side.level)
         prices, shares = (
