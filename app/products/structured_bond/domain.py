@@ -6,7 +6,7 @@ afterwards. That is exact when a far claim is sure to wipe out every payout, or 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, inf, log, pi, sqrt
 
 import numpy as np
@@ -41,6 +41,14 @@ class Domain:
     bandwidth: float
     damping: float
     """The real part of the modes, which keeps the utility of large losses from swamping the rest."""
+    shortfall: float
+    """How many times this bandwidth it would take to resolve the utility; at least 1."""
+
+    def narrowed(self, retention: float, payout: float) -> Domain:
+        """A smaller retention narrows the range of surplus, so as many modes resolve more of the utility."""
+        span = self.most_loss - self.least_loss
+        factor = min((span + payout) / (max(retention, 1e-6) * span + payout), self.shortfall)
+        return replace(self, bandwidth=self.bandwidth * factor, shortfall=self.shortfall / factor)
 
     def extent(self, retention: float, payout: float) -> tuple[float, int]:
         """The lowest gain, and the number of modes."""
@@ -125,7 +133,8 @@ def plan(deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int) 
             and damping * (ends[1] - ends[0]) < 600
             and (not best or magnification < best[0])
         ):
-            best = magnification, Domain(cutoff, least, most, bandwidth, float(damping))
+            shortfall = max(needed / bandwidth, 1.0)
+            best = magnification, Domain(cutoff, least, most, bandwidth, float(damping), shortfall)
         if best and (best[0] < log(aim * 1e11 * (1 + span / deal.face)) or magnification > best[0] + 3):
             break
     return best[1] if best else None
@@ -152,6 +161,9 @@ def _cutoff(deal: Deal, utility: SurplusUtility, claims: Floats, logs: Floats, a
     far_rates = np.append(np.cumsum(np.exp(logs)[::-1])[::-1][1:], 0.0)
     rare = far_rates * deal.term <= _MOST_FAR_CLAIMS
     place = int(np.argmax(rare & (effects * (deal.passed > 0) <= aim)))
+    # A large price lowers marginal utility and so magnifies the effect. In a light tail a margin is cheap.
+    ample = int(np.argmax(rare & (effects * (deal.passed > 0) <= aim / 300)))
+    place = min(ample, int(claims.searchsorted(1.5 * claims[place])) - 1)
     split = False
     if deal.passed:
         wiped_out = claims * deal.passed >= deal.reach + deal.payouts.kinks[-1]
@@ -162,4 +174,8 @@ def _cutoff(deal: Deal, utility: SurplusUtility, claims: Floats, logs: Floats, a
         return Cutoff(min(deal.law.maximum, 2 * claims[-1]), 0.0, False, 0.0)
     claim = float(claims[place]) * (1 + 1e-9)
     far_rate = deal.rate * float(deal.law.survival(claim))
-    return Cutoff(claim, far_rate, split, far_rate * deal.term if split else float(deal.passed > 0))
+    if not split:
+        return Cutoff(claim, far_rate, False, float(deal.passed > 0))
+    # Only a recovery can be paid along with a far claim, and only a second far claim is misplaced.
+    recovered = float((deal.payouts.at_kinks[:, 0] / deal.payouts.faces).max())
+    return Cutoff(claim, far_rate, True, far_rate * deal.term * recovered)

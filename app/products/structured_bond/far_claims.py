@@ -13,6 +13,7 @@ from app.numerics.quadrature import panel_rule, unit_rule
 from app.products.structured_bond.deal import Deal
 from app.products.structured_bond.domain import LARGEST_UTILITY, Domain, log_disutility, tail_rule
 from app.products.structured_bond.interpolation import lagrange_weights
+from app.products.structured_bond.modes import Meter
 from app.products.structured_bond.utility import SurplusUtility
 
 FINE_ORDER, ROUGH_ORDER = 8, 6
@@ -29,7 +30,9 @@ class FarClaims:
 
     @staticmethod
     @np.errstate(under="ignore", divide="ignore")
-    def of(deal: Deal, utility: SurplusUtility, domain: Domain, sharpness: int, order: int) -> FarClaims:
+    def of(
+        deal: Deal, utility: SurplusUtility, domain: Domain, sharpness: int, order: int, meter: Meter
+    ) -> FarClaims:
         """The rough order also stops sooner and counts fewer claims, so it measures those errors too."""
         start, rate, power = domain.cutoff.claim, domain.cutoff.far_rate, utility.power
         edges = _edges(deal, utility, domain, sharpness, order)
@@ -40,15 +43,18 @@ class FarClaims:
         masses = np.exp(logs[far] - log(rate) + power * np.maximum(places - edges[-1], 0.0))
         rows = [_spread(edges, order, places, masses)]
         rough = order // 2 + 1
-        nodes = panel_rule(edges, rough)[0].ravel()
-        single = latest = _spread(edges, rough, places, masses)
-        pairs = np.logaddexp.outer(nodes, nodes).ravel()
-        beyond = np.exp(power * np.maximum(pairs - edges[-1], 0.0))
+        nodes, rough_nodes = (panel_rule(edges, each)[0].ravel() for each in (order, rough))
+        single = _spread(edges, rough, places, masses)
+        one_more = np.empty((rough_nodes.size, nodes.size))
+        for row, node in enumerate(rough_nodes):
+            sums = np.logaddexp(node, rough_nodes)
+            one_more[row] = _spread(
+                edges, order, sums, single * np.exp(power * np.maximum(sums - edges[-1], 0.0))
+            )
+            meter.spend(2e-4 + 1e-7 * sums.size)
         for _ in range(_MOST_CLAIMS - 1 if order == FINE_ORDER else _MOST_CLAIMS - 2):
-            products = np.outer(latest, single).ravel() * beyond
-            rows.append(_spread(edges, order, pairs, products))
-            latest = _spread(edges, rough, pairs, products)
-        return FarClaims(rate, np.exp(panel_rule(edges, order)[0].ravel()), np.array(rows))
+            rows.append(_spread(edges, rough, nodes, rows[-1]) @ one_more)
+        return FarClaims(rate, np.exp(nodes), np.array(rows))
 
     def shares(self, times: Floats) -> Floats:
         """The probability of each number of far claims, given that there is one; one row a time."""

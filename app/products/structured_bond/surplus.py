@@ -33,8 +33,8 @@ from app.products.structured_bond.passage import PassageSolver
 from app.products.structured_bond.utility import SurplusUtility
 
 _SHARPEST = 12
-_CHECK_BANDWIDTH = 0.75
-"""The error from the modes of surplus is measured against this fraction of them."""
+_CHECK_BANDWIDTHS = 0.75, 0.87
+"""The error from the modes of surplus is measured against these fractions of them. One may agree by luck."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,13 +68,17 @@ class SurplusValuer:
     def far_claims(self) -> tuple[FarClaims, ...]:
         """The rule to use and a rougher one to check it by, if there are far claims."""
         orders = (FINE_ORDER, ROUGH_ORDER) if self.domain.cutoff.far_rate else ()
-        return tuple(FarClaims.of(self.deal, self.utility, self.domain, self.sharpness, n) for n in orders)
+        return tuple(
+            FarClaims.of(self.deal, self.utility, self.domain, self.sharpness, n, self.meter) for n in orders
+        )
 
     def outlook(
         self, retention: float, counts: tuple[int, ...], resolution: Resolution, grid: tuple[Floats, Floats]
     ) -> SurplusOutlook:
-        deal, domain, times = self.deal, self.domain, grid[0][:, None]
-        lowest, size = domain.extent(retention, float(deal.payouts.faces[: max(counts)].sum()))
+        deal, times = self.deal, grid[0][:, None]
+        face = float(deal.payouts.faces[: max(counts)].sum())
+        domain = self.domain.narrowed(retention, face)
+        lowest, size = domain.extent(retention, face)
         modes = np.asarray(domain.damping + 1j * domain.bandwidth / size * np.arange(size), complex)
         issued = tuple(count for count in counts if count)
         payouts = deal.payouts.totals(issued) if issued else None
@@ -97,7 +101,7 @@ class SurplusValuer:
         gains = lowest + pi / domain.bandwidth * np.arange(2 * size)
         noise = resolution.noise + self.solver.atoms.blurred(resolution.bandwidth)
         transforms = np.stack([every_path, with_far_claim]) if far_rate else every_path[None]
-        return SurplusOutlook(self, retention, counts, grid[0], modes, gains, transforms, noise)
+        return SurplusOutlook(self, domain, retention, counts, grid[0], modes, gains, transforms, noise)
 
     def _measures(self, tilts: Complexes) -> list[tuple[int, Measure, complex]]:
         """For each mode its measure, in a frame that follows the mean loss, and the growth of that frame."""
@@ -142,6 +146,7 @@ class SurplusOutlook:
     """Expected utility at one retention."""
 
     valuer: SurplusValuer
+    domain: Domain
     retention: float
     counts: tuple[int, ...]
     times: Floats
@@ -152,7 +157,7 @@ class SurplusOutlook:
     noise: float
 
     def _weights(self, share_of_bandwidth: float) -> Floats:
-        filtered = self.transforms * taper(self.modes / (share_of_bandwidth * self.valuer.domain.bandwidth))
+        filtered = self.transforms * taper(self.modes / (share_of_bandwidth * self.domain.bandwidth))
         return np.fft.irfft(filtered, self.gains.size) * np.exp(self.modes[0].real * self.gains)
 
     @cached_property
@@ -163,7 +168,9 @@ class SurplusOutlook:
         """The expected value as if no far claim were paid, and what paying them adds."""
         value, ends = self.valuer.utility.value, np.add.outer(self.gains, gains)
         values = value(ends)
-        near = weights[0] @ values
+        # The total weights are known. A large price would magnify their error, were it not taken out.
+        middle = value(gains)
+        near = middle + weights[0] @ (values - middle)
         self.valuer.meter.spend(6e-5 + 6e-8 * ends.size + 2e-10 * weights.size * gains.size)
         if not far:
             return near, np.zeros(near.shape)
@@ -171,12 +178,28 @@ class SurplusOutlook:
         for part in self.valuer.meter.slices(far.totals.size, 6e-8 * ends.size):
             changes = value(ends.ravel() - self.retention * far.totals[part, None]) - values.ravel()
             averages += far.weights[:, part] @ changes
-        return near, weights[1] @ (far.shares(self.times) @ averages).reshape(-1, *ends.shape)
+        added = (far.shares(self.times) @ averages).reshape(-1, *ends.shape)
+        middle = added[:, self.gains.searchsorted(0.0), None]
+        chance = -np.expm1(-far.rate * self.times)[:, None, None]
+        return near, chance * middle + weights[1] @ (added - middle)
 
     def scores(self, count: int, gains: Floats) -> Floats:
         far = self.valuer.far_claims[0] if self.valuer.far_claims else None
         near, added = self._expected(self.weights[:, self.counts.index(count)], far, gains)
         return near + added
+
+    def _sampling_error(self, row: int, gain: float) -> float:
+        """What the grid misses of a sharp bend in the utility, which dropping modes does not show.
+
+        A sum over the grid mistakes a wave of one period a step for a constant. A grid three times as fine
+        gives that wave's amplitude. With its mirror image and its overtones it adds at most 4 times as much.
+        """
+        value, steps = self.valuer.utility.value, np.arange(3 * self.gains.size)
+        gains = self.gains[0] + pi / (3 * self.domain.bandwidth) * steps
+        filtered = self.transforms[0, row, 0, 0] * taper(self.modes / self.domain.bandwidth)
+        weights = np.fft.irfft(filtered, gains.size) * np.exp(self.modes[0].real * gains)
+        terms = weights * (value(gains + gain) - value(np.array(gain)))
+        return 4 * float(abs(terms @ np.exp(2j * pi / 3 * (steps % 3))))
 
     def doubts(self, count: int, gain: float) -> tuple[float, float]:
         valuer, row = self.valuer, self.counts.index(count)
@@ -185,10 +208,13 @@ class SurplusOutlook:
         weights = self.weights[:, row]
         near, added = (each.ravel() for each in self._expected(weights, fine, gains))
         # Fading out the lowest gains shows whether the domain reaches far enough.
-        fade = special.ndtr(((self.gains - self.gains[0]) * valuer.domain.bandwidth / LEFT_PAD - 0.3) * 12)
-        fewer = sum(self._expected(self._weights(_CHECK_BANDWIDTH)[:, row] * fade, fine, gains[:1]))
-        surplus = abs(np.sum(fewer) - near[0] - added[0])
+        fade = special.ndtr(((self.gains - self.gains[0]) * self.domain.bandwidth / LEFT_PAD - 0.3) * 12)
+        checks = np.concatenate([self._weights(share)[:, row] for share in _CHECK_BANDWIDTHS], axis=2)
+        fewer = np.add(*self._expected(checks * fade, fine, gains[:1]))
+        # A bend in the utility that the modes do not resolve converges slowly, so more error remains.
+        surplus = np.abs(fewer - near[0] - added[0]).max() * min(self.domain.shortfall, 2.0)
+        surplus += self._sampling_error(row, gain)
         if rough:
             surplus += abs(self._expected(weights, rough, gains[:1])[1].item() - added[0])
-            surplus += valuer.domain.cutoff.coupling * abs(added[1] - added[0])
+            surplus += self.domain.cutoff.coupling * abs(added[1] - added[0])
         return float(self.noise * np.ptp(near + added) + 1e-15 * abs(near[0] + added[0])), float(surplus)
