@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
+from scipy.optimize import brentq, minimize_scalar
 
-from tests.structured_bond.deals import deal, law, priced, prices, sahara
+from app.products.structured_bond import PRODUCT
+from app.risk.spec import Refusal
+from tests.structured_bond.deals import JUNIOR, deal, law, priced, prices, sahara
 
 
 @pytest.mark.parametrize(("tail", "slope"), [(2.05, 0.5), (3.0, 0.01)])
@@ -56,3 +59,51 @@ def test_a_huge_scale_is_neutral_to_risk():
         deal(jumps=(0.4, law("lognormal", mu=-1, sigma=1)), utility=sahara(2, 1e12), surplus=3e11)
     )
     assert prices(result) == pytest.approx([1 - each.expected_loss for each in result.tranches], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("alpha", "beta", "surplus", "loading"), [(0.5, 1e-3, 0.5, 3), (0.2, 1e-3, -1.3, 1), (0.1, 1e-6, 0, 1)]
+)
+def test_the_estimate_covers_a_bend_that_is_sharper_than_the_grid(alpha, beta, surplus, loading):
+    """The index follows the claims, so the face is surely paid and the final surplus is normal."""
+    book = {"tranches": [JUNIOR], "claims": (0.3, 0.5), "index": (0.3, 0.5), "loading": loading}
+    result = priced(deal(**book, utility=sahara(alpha, beta), surplus=surplus))
+
+    def expected_utility(gain, retention):
+        mean, spread = surplus + gain + 0.9 * loading * retention, retention * np.sqrt(0.75)
+
+        def integrand(angle):
+            utility = np.exp((1 - alpha) * angle) / (1 - alpha) - np.exp(-(1 + alpha) * angle) / (1 + alpha)
+            return utility * np.exp(-(((beta * np.sinh(angle) - mean) / spread) ** 2) / 2) * np.cosh(angle)
+
+        ends = np.arcsinh((mean + np.array([-10, 10]) * spread) / beta)
+        return quad(integrand, *ends, epsrel=1e-11, limit=200)[0] / spread
+
+    best = minimize_scalar(lambda share: -expected_utility(0, share), bounds=(0.1, 1))
+    target = max(-best.fun, expected_utility(0, 1))
+    price = 1 + brentq(lambda gain: expected_utility(gain, 1) - target, -1, 1)
+    assert result.converged
+    assert result.tranches[0].price == pytest.approx(price, abs=result.error_estimate)
+
+
+def test_a_price_of_many_faces_converges():
+    book = {"tranches": [JUNIOR], "claims": (0.3, 0), "index": (0.3, 0), "utility": sahara(2, 3)}
+    request = deal(**book, jumps=(0.4, law("lognormal", mu=-1, sigma=1.3)))
+    usual, rough = priced(request), priced({**request, "tolerance": 1e-2})
+    assert usual.converged
+    assert usual.tranches[0].price > 30
+    assert prices(rough) == pytest.approx(prices(usual), abs=rough.error_estimate)
+
+
+@pytest.mark.parametrize("tolerance", [1e-10, 1e-12])
+def test_a_tolerance_out_of_reach_is_refused_with_one_that_converges(tolerance):
+    request = deal(tranches=[JUNIOR], utility=sahara(2, 3))
+    with pytest.raises(Refusal, match="would fit") as refused:
+        priced({**request, "tolerance": tolerance})
+    suggested = float(refused.value.message.split("a tolerance of ")[1].split()[0])
+    assert refused.value.field == "tolerance"
+    assert priced({**request, "tolerance": suggested}).converged
+
+
+def test_even_a_small_deal_is_a_long_job():
+    assert PRODUCT.admit(PRODUCT.parse(deal(tranches=[JUNIOR], utility=sahara(2, 3)))).seconds > 1

@@ -42,7 +42,7 @@ class Domain:
     damping: float
     """The real part of the modes, which keeps the utility of large losses from swamping the rest."""
     shortfall: float
-    """How many times this bandwidth it would take to resolve the utility; at least 1."""
+    """The bandwidth that the utility calls for over this one, which is limited by its cost; at least 1."""
 
     def narrowed(self, retention: float, payout: float) -> Domain:
         """A smaller retention narrows the range of surplus, so as many modes resolve more of the utility."""
@@ -124,7 +124,8 @@ def plan(deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int) 
         span = most - least + deal.face
         width = utility.width(-most - deal.face, -least + deal.face)
         needed = 14 / width * (1e-4 / tolerance * max(width / deal.face, 1.0)) ** 0.125
-        bandwidth = max(min(needed, 1200 / span), 100 / span, 16 * float(damping)) * 2 ** (sharpness / 2)
+        bandwidth = max(min(needed, 1200 / span), 100 / span, 16 * float(damping))
+        shortfall, bandwidth = max(needed / bandwidth, 1.0), bandwidth * 2 ** (sharpness / 2)
         ends = np.array([-most - deal.face - LEFT_PAD / bandwidth, -least + RIGHT_PAD / bandwidth])
         padded = np.log(np.abs(utility.value(ends)) / deal.face) + damping * (ends + deal.face)
         magnification = max(largest[enough[0]], *padded) + rises[first]
@@ -133,7 +134,6 @@ def plan(deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int) 
             and damping * (ends[1] - ends[0]) < 600
             and (not best or magnification < best[0])
         ):
-            shortfall = max(needed / bandwidth, 1.0)
             best = magnification, Domain(cutoff, least, most, bandwidth, float(damping), shortfall)
         if best and (best[0] < log(aim * 1e11 * (1 + span / deal.face)) or magnification > best[0] + 3):
             break
@@ -164,18 +164,15 @@ def _cutoff(deal: Deal, utility: SurplusUtility, claims: Floats, logs: Floats, a
     # A large price lowers marginal utility and so magnifies the effect. In a light tail a margin is cheap.
     ample = int(np.argmax(rare & (effects * (deal.passed > 0) <= aim / 300)))
     place = min(ample, int(claims.searchsorted(1.5 * claims[place])) - 1)
-    split = False
+    # In a split only a second far claim is misplaced, and only a recovery can be paid along with it.
+    split, exposure = False, deal.term * float((deal.payouts.at_kinks[:, 0] / deal.payouts.faces).max())
     if deal.passed:
         wiped_out = claims * deal.passed >= deal.reach + deal.payouts.kinks[-1]
-        exact = np.flatnonzero(rare & wiped_out & (effects * far_rates * deal.term <= aim))
+        exact = np.flatnonzero(rare & wiped_out & (effects * far_rates * exposure <= aim))
         if exact.size and 2 * claims[exact[0]] < claims[place]:
             place, split = int(exact[0]), True
     if place == claims.size - 1 or claims[place] >= deal.law.maximum / 1.1:
         return Cutoff(min(deal.law.maximum, 2 * claims[-1]), 0.0, False, 0.0)
     claim = float(claims[place]) * (1 + 1e-9)
     far_rate = deal.rate * float(deal.law.survival(claim))
-    if not split:
-        return Cutoff(claim, far_rate, False, float(deal.passed > 0))
-    # Only a recovery can be paid along with a far claim, and only a second far claim is misplaced.
-    recovered = float((deal.payouts.at_kinks[:, 0] / deal.payouts.faces).max())
-    return Cutoff(claim, far_rate, True, far_rate * deal.term * recovered)
+    return Cutoff(claim, far_rate, split, far_rate * exposure if split else float(deal.passed > 0))

@@ -14,6 +14,7 @@ weight that J puts on u at each point of an even grid of surplus, which serves e
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil, pi
@@ -82,28 +83,26 @@ class SurplusValuer:
         modes = np.asarray(domain.damping + 1j * domain.bandwidth / size * np.arange(size), complex)
         issued = tuple(count for count in counts if count)
         payouts = deal.payouts.totals(issued) if issued else None
-        shape = (len(counts), grid[0].size, grid[1].size if issued else 1, size)
-        every_path, no_far_claim = np.zeros((2, *shape), complex)
+        shape = (len(counts), grid[0].size, grid[1].size if issued else 1)
         far_rate = domain.cutoff.far_rate
-        for place, measure, pace in self._measures(retention * modes):
+        transforms = np.empty((size, 2 if far_rate else 1, *shape), complex)
+        for place, (measure, pace) in enumerate(self._measures(retention * modes)):
             mode = complex(modes[place])
-            frame = np.exp((pace * times) + mode * lowest - mode.real * lowest)
-            every_path[..., place] = frame * self._transforms(measure, mode, payouts, resolution, grid, shape)
+            frame = np.exp(pace * times + 1j * mode.imag * lowest)
+            every_path = frame * self._transforms(measure, mode, payouts, resolution, grid, shape)
+            transforms[place, 0] = every_path
             if domain.cutoff.split and issued:
                 apart = replace(measure, growth=measure.growth - far_rate, beyond=0.0)
-                no_far_claim[..., place] = frame * self._transforms(
-                    apart, mode, payouts, resolution, grid, shape
-                )
-        if domain.cutoff.split and issued:
-            with_far_claim = every_path - no_far_claim
-        else:
-            with_far_claim = every_path * -np.expm1(-far_rate * times[..., None])
+                no_far_claim = frame * self._transforms(apart, mode, payouts, resolution, grid, shape)
+                transforms[place, 1] = every_path - no_far_claim
+            elif far_rate:
+                transforms[place, 1] = every_path * -np.expm1(-far_rate * times)
         gains = lowest + pi / domain.bandwidth * np.arange(2 * size)
         noise = resolution.noise + self.solver.atoms.blurred(resolution.bandwidth)
-        transforms = np.stack([every_path, with_far_claim]) if far_rate else every_path[None]
+        transforms = np.moveaxis(transforms, 0, -1)
         return SurplusOutlook(self, domain, retention, counts, grid[0], modes, gains, transforms, noise)
 
-    def _measures(self, tilts: Complexes) -> list[tuple[int, Measure, complex]]:
+    def _measures(self, tilts: Complexes) -> Iterator[tuple[Measure, complex]]:
         """For each mode its measure, in a frame that follows the mean loss, and the growth of that frame."""
         deal, cutoff = self.deal, self.domain.cutoff.claim
         claims, logs = self.solver.rules.rule() if deal.rate else (np.empty(0), np.empty(0))
@@ -112,14 +111,12 @@ class SurplusValuer:
         rates = np.exp(logs + damping * claims)
         drift = damping * deal.volatility**2 - deal.margin
         base = damping * (drift - damping * deal.volatility**2 / 2) - rates @ np.expm1(-damping * claims)
-        measures = []
-        for place, tilt in enumerate(tilts.tolist()):
+        for tilt in tilts.tolist():
             phases = 1j * tilt.imag * claims
             growth = rates @ (special.expm1(phases) - phases) - (tilt.imag * deal.volatility) ** 2 / 2
             measure = Measure(deal.drift + tilt * deal.covariance, tilt, complex(growth), cutoff)
-            measures.append((place, measure, complex(base, tilt.imag * (drift + rates @ claims))))
+            yield measure, complex(base, tilt.imag * (drift + rates @ claims))
             self.meter.spend(3e-5 + 4e-8 * claims.size)
-        return measures
 
     def _transforms(
         self,
@@ -131,7 +128,7 @@ class SurplusValuer:
         shape: tuple[int, ...],
     ) -> Complexes:
         """E exp(mode × (the retained loss + the payout)) in the moving frame, for each count."""
-        transforms = np.zeros(shape[:-1], complex) + np.exp(measure.growth * grid[0][:, None])
+        transforms = np.zeros(shape, complex) + np.exp(measure.growth * grid[0][:, None])
         if payouts and mode:
             recoveries = Recoveries(payouts, mode)
             solved = self.solver.solve(measure, recoveries, resolution, *grid)
@@ -157,8 +154,13 @@ class SurplusOutlook:
     noise: float
 
     def _weights(self, share_of_bandwidth: float) -> Floats:
-        filtered = self.transforms * taper(self.modes / (share_of_bandwidth * self.domain.bandwidth))
-        return np.fft.irfft(filtered, self.gains.size) * np.exp(self.modes[0].real * self.gains)
+        passing = taper(self.modes / (share_of_bandwidth * self.domain.bandwidth))
+        undamping = np.exp(self.modes[0].real * self.gains)
+        weights = np.empty((*self.transforms.shape[:-1], self.gains.size))
+        for part in self.valuer.meter.slices(self.times.size, 2e-8 * weights[:, :, 0].size):
+            filtered = self.transforms[:, :, part] * passing
+            weights[:, :, part] = np.fft.irfft(filtered, self.gains.size) * undamping
+        return weights
 
     @cached_property
     def weights(self) -> Floats:

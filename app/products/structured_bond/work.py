@@ -8,8 +8,13 @@ from app.products.structured_bond.deal import Deal
 from app.products.structured_bond.domain import Domain
 from app.products.structured_bond.exponential import MAGNIFYING_ON_A_SURFACE
 from app.products.structured_bond.surfaces import RETENTIONS, TABLE_GAINS
+from app.risk.spec import Refusal
 
 _SOLVES_A_SEARCH = 8
+_SCORES_A_TRANCHE = 120
+_LEAST_SURPLUS_SECONDS = 1.1
+"""The surplus is refined as far as it turns out to need, so no such solve is sure to take under a second."""
+_LEAST_SURPLUS_TOLERANCE, _AMPLE_SURPLUS_TOLERANCE = 1e-8, 1e-6
 
 
 @dataclass(frozen=True)
@@ -43,7 +48,34 @@ class Effort:
         kinks = self.deal.payouts.kinks.size
         return 4e-4 + 1e-4 * kinks + self._nodes * (6e-8 + 1e-8 * kinks + 2e-8 * rows)
 
+    @property
+    def _far_seconds(self) -> float:
+        """Averaging the utility over the far claims, at one gain."""
+        if not (self.domain and self.domain.cutoff.far_rate):
+            return 0.0
+        totals = 50 if self.deal.law.exponential_bound else 300
+        return 1.2e-7 * totals * self.domain.extent(1.0, self.deal.face)[1]
+
     def pricing(self, tolerance: float) -> Work:
+        """Refuses a tolerance that the two-dimensional solver has the time for but cannot reach."""
+        work, deal = self._refining(tolerance), self.deal
+        if not self.domain:
+            return work
+        seconds = work.seconds * (1.0 if deal.jumps and not deal.monotone else 0.5)
+        seconds += _SCORES_A_TRANCHE * deal.payouts.faces.size * self._far_seconds
+        # A sharp bend in the utility takes more modes than the first domain has.
+        seconds *= max(min(self.domain.shortfall / 6, (1e-4 / tolerance) ** 0.3), 1.0)
+        work = Work(max(seconds, _LEAST_SURPLUS_SECONDS), work.megabytes)
+        if work.fits and tolerance < _LEAST_SURPLUS_TOLERANCE:
+            raise Refusal(
+                "tolerance",
+                "Under this utility round-off keeps the error from being measured any finer, so the "
+                f"least tolerance is {_LEAST_SURPLUS_TOLERANCE:g}; a tolerance of "
+                f"{_AMPLE_SURPLUS_TOLERANCE:g} would fit.",
+            )
+        return work
+
+    def _refining(self, tolerance: float) -> Work:
         deal, tranches = self.deal, self.deal.payouts.faces.size
         solves = 3 * self._solve_seconds(tranches) + _SOLVES_A_SEARCH * (tranches - 1) * self._solve_seconds(
             1
@@ -67,7 +99,9 @@ class Effort:
             solve += 0.3 * cells * self._solve_seconds(0)
         gains, surpluses = (TABLE_GAINS, sampling.points) if self.over_surplus else (4, 1)
         width = 2 * self.domain.extent(1.0, deal.face)[1] if self.domain else 0
-        scoring = cells * gains * (4e-8 * self.terms + 2e-10 * width) + 6e-6 * width * gains
+        scoring = (
+            cells * gains * (4e-8 * self.terms + 2e-10 * width) + (6e-8 * width + self._far_seconds) * gains
+        )
         seconds = (1 + RETENTIONS * (tranches - 1)) * self._modes * solve
         seconds += tranches * (RETENTIONS * scoring + 2e-6 * cells * surpluses + 1e-3 * sampling.times)
         floats = cells * (2 * RETENTIONS * gains + (4 * tranches + 6) * surpluses + 12 * width)
