@@ -16,7 +16,7 @@ from app.products.structured_bond.interpolation import lagrange_weights
 from app.products.structured_bond.modes import Meter
 from app.products.structured_bond.utility import SurplusUtility
 
-FINE_ORDER, ROUGH_ORDER = 8, 6
+FINE_ORDER, ROUGH_ORDERS = 8, (7, 6)
 _MOST_CLAIMS = 5
 _MOST_PANELS = 200
 
@@ -33,7 +33,7 @@ class FarClaims:
     def of(
         deal: Deal, utility: SurplusUtility, domain: Domain, sharpness: int, order: int, meter: Meter
     ) -> FarClaims:
-        """The rough order also stops sooner and counts fewer claims, so it measures those errors too."""
+        """A rough order also stops sooner and counts fewer claims, so it measures those errors too."""
         start, rate, power = domain.cutoff.claim, domain.cutoff.far_rate, utility.power
         edges = _edges(deal, utility, domain, sharpness, order)
         claims, logs = tail_rule(deal, power, np.exp(edges))

@@ -26,7 +26,7 @@ from app.numerics.arrays import Complexes, Floats
 from app.products.structured_bond.atoms import AtomSums
 from app.products.structured_bond.deal import Deal, Payouts
 from app.products.structured_bond.domain import LEFT_PAD, Domain, plan
-from app.products.structured_bond.far_claims import FINE_ORDER, ROUGH_ORDER, FarClaims
+from app.products.structured_bond.far_claims import FINE_ORDER, ROUGH_ORDERS, FarClaims
 from app.products.structured_bond.generator import Measure, Recoveries
 from app.products.structured_bond.jumps import ClaimRules
 from app.products.structured_bond.modes import Meter, Resolution, taper
@@ -67,8 +67,8 @@ class SurplusValuer:
 
     @cached_property
     def far_claims(self) -> tuple[FarClaims, ...]:
-        """The rule to use and a rougher one to check it by, if there are far claims."""
-        orders = (FINE_ORDER, ROUGH_ORDER) if self.domain.cutoff.far_rate else ()
+        """The rule to use and rougher ones to check it by, if there are far claims."""
+        orders = (FINE_ORDER, *ROUGH_ORDERS) if self.domain.cutoff.far_rate else ()
         return tuple(
             FarClaims.of(self.deal, self.utility, self.domain, self.sharpness, n, self.meter) for n in orders
         )
@@ -205,7 +205,7 @@ class SurplusOutlook:
 
     def doubts(self, count: int, gain: float) -> tuple[float, float]:
         valuer, row = self.valuer, self.counts.index(count)
-        fine, rough = valuer.far_claims or (None, None)
+        fine = valuer.far_claims[0] if valuer.far_claims else None
         gains = gain + np.array([0.0, valuer.deal.payouts.faces[:count].sum()])
         weights = self.weights[:, row]
         near, added = (each.ravel() for each in self._expected(weights, fine, gains))
@@ -216,7 +216,8 @@ class SurplusOutlook:
         # A bend in the utility that the modes do not resolve converges slowly, so more error remains.
         surplus = np.abs(fewer - near[0] - added[0]).max() * min(self.domain.shortfall, 2.0)
         surplus += self._sampling_error(row, gain)
-        if rough:
-            surplus += abs(self._expected(weights, rough, gains[:1])[1].item() - added[0])
+        if fine:
+            others = [self._expected(weights, rough, gains[:1])[1] for rough in valuer.far_claims[1:]]
+            surplus += np.abs(np.subtract(others, added[0])).max()
             surplus += self.domain.cutoff.coupling * abs(added[1] - added[0])
         return float(self.noise * np.ptp(near + added) + 1e-15 * abs(near[0] + added[0])), float(surplus)
