@@ -51,6 +51,8 @@ class Plan:
         if not self.schemes:
             return 1e-3
         first = self.schemes[0]
+        if first.is_detrended:
+            return 0.8 * first.likely_seconds
         smeared = first.method == "finite_volume" and not self.problem.book.claim.parts
         return first.likely_seconds * (_SMEARED_OVERRUN if smeared else _OVERRUN[first.method])
 

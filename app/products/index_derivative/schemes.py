@@ -18,6 +18,7 @@ _MOST_EXACT_POINTS = 1_000_000
 _MOST_PERIODS = 4096
 _MOST_FIRST_CELLS = 4096
 _MANY_EVENTS = 14.0
+_SMOOTHING_EVENTS = 20.0
 _WIDE_RANGE = 10.0
 _STEADY_RANGE = 40.0
 _NARROW_GROWTH = 4.0
@@ -103,6 +104,11 @@ class Scheme:
         steep = problem.steepness * max(step, problem.book.claim.mean) > 2
         return self.method != "high_order" and problem.log_range > 4 and steep
 
+    @property
+    def is_detrended(self) -> bool:
+        """Whether time steps take out the growth of v, and so need be fewer than its range suggests."""
+        return self.method == "high_order" and self.problem.log_range > _STEADY_RANGE
+
     def timetable(self, steps: int) -> Timetable:
         """At least so many steps. A wide v changes fastest, for its size, just before maturity."""
         intervals = self.sampling.times - 1
@@ -111,8 +117,8 @@ class Scheme:
         counts = np.ceil(ceil(steps / intervals) * weights).astype(np.int64)
         tableau = CLASSICAL if self._has_cliffs else DORMAND_PRINCE
         # Until claims have smoothed the kinks, growth varies too much from cell to cell to be taken out.
-        steady = self.problem.log_range > _STEADY_RANGE and self.method == "high_order"
-        detrended_from = self.problem.time_left / 10 if steady else inf
+        smoothed = min(self.problem.time_left / 10, _SMOOTHING_EVENTS / self.problem.book.event_rate)
+        detrended_from = smoothed if self.is_detrended else inf
         abruptness = float(self.problem.growth(np.array(self.problem.book.claim.mean)))
         return Timetable(
             self.times_left,
