@@ -5,7 +5,13 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
+from app.products.product import no_progress
 from app.products.structured_bond import PRODUCT
+from app.products.structured_bond.deal import Deal
+from app.products.structured_bond.domain import plan
+from app.products.structured_bond.modes import Meter
+from app.products.structured_bond.surplus import SurplusValuer
+from app.products.structured_bond.utility import Sahara
 from app.risk.spec import Refusal
 from tests.structured_bond.deals import JUNIOR, deal, law, priced, prices, sahara
 
@@ -93,6 +99,13 @@ def test_a_price_of_many_faces_converges():
     assert usual.converged
     assert usual.tranches[0].price > 30
     assert prices(rough) == pytest.approx(prices(usual), abs=rough.error_estimate)
+
+
+def test_refining_a_heavy_tail_raises_the_bandwidth():
+    heavy = Deal.of(PRODUCT.parse(deal(jumps=(0.3, law("pareto", alpha=2.5, minimum=0.4)))))
+    utility = Sahara(1, 2, 1)
+    valuer = SurplusValuer(heavy, utility, plan(heavy, utility, 1e-8, 0), Meter(no_progress, 1), 1e-8)
+    assert valuer.sharpened().sharpened().domain.bandwidth > 1.3 * valuer.domain.bandwidth
 
 
 @pytest.mark.parametrize("tolerance", [1e-10, 1e-12])

@@ -42,7 +42,12 @@ class Domain:
     damping: float
     """The real part of the modes, which keeps the utility of large losses from swamping the rest."""
     shortfall: float
-    """The bandwidth that the utility calls for over this one, which is limited by its cost; at least 1."""
+    """The bandwidth that the utility calls for over the one affordable before refinement; at least 1."""
+
+    def crowded(self, deal: Deal, sharpness: int) -> bool:
+        """Whether the modes are too few for the range that a heavy tail takes up."""
+        heavy = self.cutoff.far_rate > 0 and deal.law.exponential_bound == 0
+        return heavy and self.shortfall > 1.5 * 2 ** (sharpness / 2)
 
     def narrowed(self, retention: float, payout: float) -> Domain:
         """A smaller retention narrows the range of surplus, so as many modes resolve more of the utility."""
@@ -86,14 +91,19 @@ def log_disutility(utility: SurplusUtility, losses: Floats) -> Floats:
 
 
 @_quietly
-def plan(deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int) -> Domain | None:
-    """The domain at this sharpness, or None if expected utility is beyond the range of floats."""
+def plan(
+    deal: Deal, utility: SurplusUtility, tolerance: float, sharpness: int, depth: float = 0.0
+) -> Domain | None:
+    """The domain, or None if expected utility is beyond the range of floats.
+
+    `sharpness` counts the refinements so far, and `depth` those of the cutoff.
+    """
     aim = tolerance / 10 / 8**sharpness
     cutoff, claims, rates = Cutoff(inf, 0.0, False, 0.0), np.empty(0), np.empty(0)
     if deal.rate:
         claims, logs = tail_rule(deal, utility.power, np.empty(0))
         claims, logs = _thinned(claims, logs)
-        chosen = _cutoff(deal, utility, claims, logs, aim / 5)
+        chosen = _cutoff(deal, utility, claims, logs, tolerance / 50 / 8**depth)
         if chosen is None:
             return None
         cutoff, near = chosen, claims <= chosen.claim

@@ -48,11 +48,16 @@ class SurplusValuer:
     meter: Meter
     tolerance: float
     sharpness: int = 0
+    depth: float = 0.0
 
     def sharpened(self) -> SurplusValuer | None:
-        sharpness = self.sharpness + 1
-        domain = plan(self.deal, self.utility, self.tolerance, sharpness) if sharpness <= _SHARPEST else None
-        return replace(self, domain=domain, sharpness=sharpness) if domain else None
+        if self.sharpness >= _SHARPEST:
+            return None
+        # At its full pace the cutoff of a heavy tail would widen the range faster than the modes grow.
+        pace = 0.25 if self.domain.crowded(self.deal, self.sharpness) else 1.0
+        sharpness, depth = self.sharpness + 1, self.depth + pace
+        domain = plan(self.deal, self.utility, self.tolerance, sharpness, depth)
+        return replace(self, domain=domain, sharpness=sharpness, depth=depth) if domain else None
 
     def expected_utility(self, scores: Floats) -> Floats:
         return self.utility.absolute(scores)

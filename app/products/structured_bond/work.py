@@ -63,8 +63,10 @@ class Effort:
             return work
         seconds = work.seconds * (1.0 if deal.jumps and not deal.monotone else 0.5)
         seconds += _SCORES_A_TRANCHE * deal.payouts.faces.size * self._far_seconds
-        # A sharp bend in the utility takes more modes than the first domain has.
-        seconds *= max(min(self.domain.shortfall / 6, (1e-4 / tolerance) ** 0.3), 1.0)
+        # A sharp bend in the utility, or a heavy tail, takes more modes than the first domain has.
+        shortfall = self.domain.shortfall
+        lack = (shortfall / 1.5) ** 2.5 if self.domain.crowded(deal, 0) else shortfall / 6
+        seconds *= max(min(lack, (1e-4 / tolerance) ** 0.3), 1.0)
         work = Work(max(seconds, _LEAST_SURPLUS_SECONDS), work.megabytes)
         if work.fits and tolerance < _LEAST_SURPLUS_TOLERANCE:
             raise Refusal(
