@@ -94,7 +94,10 @@ def _one_size_passage(request, rate):
     listed = [each["recovery"] for each in request["contract"]["tranches"] if each.get("recovery")]
     ends = [0.0, *(each["at_trigger"] / each["slope"] for each in listed if each["slope"])]
     moments = (np.add.outer(distance - counts * size, ends) / drift).ravel() if drift else np.empty(0)
-    edges = np.union1d(np.linspace(0, term, 9), moments[(moments > 1e-9) & (moments < term - 1e-9)])
+    early = np.arange(0, min(term, 4 * counts.size / rate + 40 / rate), 6 / rate)  # The claims come by then.
+    edges = np.union1d(
+        np.append(np.linspace(0, term, 9), early), moments[(moments > 1e-9) & (moments < term - 1e-9)]
+    )
     nodes, weights = np.polynomial.legendre.leggauss(16)
 
     def later(chances, wait):

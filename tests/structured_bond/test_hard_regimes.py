@@ -32,6 +32,7 @@ ONE_SIZE = {
     "on a kink": pure_jump(-0.5, 0.6, 1, 1, maturity=4),
     "shared jumps": pure_jump(-0.2, 1, 0.9, 0.8, share=0.4),
     "a staircase finer than the first levels": pure_jump(-0.005, 12, 0.08, 2.911, tolerance=1e-4),
+    "a thin front after twenty claims": pure_jump(1e-4, 1, 0.1, 2, maturity=10, utility=0.1, tolerance=1e-4),
     "exp(η × units) overflows": pure_jump(0.1, 0.5, 0.7, 2.3, units=5000),
     "survival has a chance of 1e-30 and sets the price": pure_jump(0.1, 25, 0.3, 1.4, units=5000),
     "the trigger is certain": pure_jump(0.5, 0.5, 0.7, 1.2, units=5000),
@@ -58,6 +59,28 @@ def test_a_front_too_thin_to_resolve_is_not_passed_off_as_converged():
     assert not result.converged
     assert "above the tolerance" in result.warnings[0]
     assert prices(result) == pytest.approx(one_size_prices(request), abs=result.error_estimate)
+
+
+def test_levels_that_all_overshoot_a_full_recovery_do_not_seem_to_agree():
+    request = pure_jump(1e-4, 1, 1, 2, maturity=30, utility=0.1, tolerance=1e-4)
+    request["contract"]["tranches"] = [{**SENIOR, "recovery": {"at_trigger": 1, "slope": 1}}]
+    result = priced(request)
+    assert prices(result) == pytest.approx(one_size_prices(request), abs=result.error_estimate, rel=0)
+
+
+def test_a_kink_that_moves_is_resolved_in_time():
+    """Claims add up exactly to the distance now, and to the distance at maturity."""
+    claim = law("discrete", values=[0.2, 0.6, 1.5], probabilities=[0.5, 0.3, 0.2])
+    result = priced(pure_jump(-0.5, 1, claim, 4, maturity=1, utility=1, loading=5))
+    tenths, step = np.zeros(46), np.zeros(46)
+    tenths[[2, 6, 15]] = 0.5, 0.3, 0.2
+    power, alive = np.eye(46)[0], np.eye(46)[0]
+    for chance in poisson(np.arange(15), 0.2):
+        step, power = step + chance * power, np.convolve(power, tenths)[:46]
+    for room in range(41, 46):  # The index gains a tenth in each fifth of the year.
+        alive = np.convolve(alive, step)[:room]
+    assert result.converged
+    assert result.trigger_probability == pytest.approx(1 - alive.sum(), abs=1e-7)
 
 
 def test_several_claim_sizes():

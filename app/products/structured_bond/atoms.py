@@ -58,12 +58,14 @@ class AtomSums:
         log_rates = np.concatenate([rates for _, rates in generations])
         return AtomSums(deal, claims[order], counts[order], log_rates[order], omitted)
 
-    @property
+    @cached_property
     def sizes(self) -> Floats:
         return self.claims * self.deal.passed
 
     def _near(self, place: float, margin: float) -> Integers:
-        return np.flatnonzero(np.abs(self.sizes - place) <= margin)
+        return np.arange(
+            self.sizes.searchsorted(place - margin), self.sizes.searchsorted(place + margin, "right")
+        )
 
     @cached_property
     def on_a_kink(self) -> bool:
@@ -84,15 +86,17 @@ class AtomSums:
         """
         deal = self.deal
         cell, spread = deal.distance / bandwidth, sqrt(deal.variance * deal.term)
-        travel = abs(deal.drift) * deal.term
-        if 0 < spread + travel < cell:
-            near = self._near(deal.distance, 3 * cell)
-        elif deal.drift > 0 and 0 < spread < cell / 3:
-            near = self._near(deal.distance - travel, cell)
-        else:
+        # The front at a total is as wide as drift and diffusion make it while its claims arrive.
+        near = self._near(deal.distance, 3 * cell)
+        waits = np.minimum(self.counts[near] / deal.rate, deal.term)
+        widths = abs(deal.drift) * waits + np.sqrt(deal.variance * waits)
+        near = near[(widths > 0) & (widths < 2 * cell)]
+        if deal.drift > 0 and 0 < spread < cell / 3:
+            near = np.union1d(near, self._near(deal.distance - deal.drift * deal.term, cell))
+        if not near.size:
             return self.omitted if deal.monotone else 0.0
         if not deal.jumps:
-            return float(near.size)
+            return 1.0
         counts = self.counts[near]
         reached = special.gammainc(np.maximum(counts, 1e-300), deal.rate * deal.term)
         return min(float(np.exp(self.log_rates[near] - counts * log(deal.rate)) @ reached), 1.0)

@@ -101,11 +101,11 @@ class Deal:
             payouts=Payouts.of(request.contract.tranches),
         )
 
-    @property
+    @cached_property
     def face(self) -> float:
         return float(self.payouts.faces.sum())
 
-    @property
+    @cached_property
     def jumps(self) -> bool:
         """Whether the trigger distance jumps."""
         return self.rate > 0 and self.passed > 0 and self.law.maximum > 0

@@ -10,6 +10,7 @@ With a survival probability S, and a recovery R as `Recoveries` scales it, the l
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import log, sqrt
 
 import numpy as np
@@ -54,9 +55,9 @@ def chances(
     ceiling = recoveries.aversion.real * recoveries.payouts.faces.max()
     if ceiling > _MAGNIFYING:
         resolution = replace(resolution, tolerance=1e-12)
-    values = solver.solve(Measure(drift, tilt), recoveries, resolution, *grid).real
+    values = _reflected(solver.solve(Measure(drift, tilt), recoveries, resolution, *grid).real)
     noise = resolution.noise + solver.atoms.blurred(resolution.bandwidth)
-    logs, log_noise = np.log(np.clip(values[0], 0.0, 1.0)), log(noise)
+    logs, log_noise = np.log(values[0]), log(noise)
     if deal.monotone:
         logs[np.subtract.outer(drift * grid[0], grid[1] * (1 + TIE)) > 0] = -np.inf
     least, rare = (_MAGNIFYING, 0.02) if values[0].size == 1 else (MAGNIFYING_ON_A_SURFACE, 1e-5)
@@ -66,7 +67,12 @@ def chances(
             place = grid[0][row], grid[1][column]
             bound, share = _rare_survival(solver, Measure(drift, tilt), resolution, *place, ceiling)
             logs[row, column], log_noise = bound + np.log(share), bound + log(noise)
-    return Chances(logs, log_noise, np.clip(values[1:], 0.0, 1.0), noise)
+    return Chances(logs, log_noise, values[1:], noise)
+
+
+def _reflected(values: Floats) -> Floats:
+    """Bring values into [0, 1]. Clipping would make levels that all overshoot seem to agree."""
+    return np.abs(values - 2 * np.rint(values / 2))
 
 
 def _brownian(deal: Deal, drift: float, times: Floats, distances: Floats) -> tuple[Floats, Floats]:
@@ -133,7 +139,7 @@ def _rare_survival(
     share = solver.solve(
         shifted, Recoveries(_NO_PAYOUT, 0.0), resolution, np.array([time]), np.array([distance])
     )
-    return bound, min(abs(share.item().real), 1.0)
+    return bound, _reflected(share.real).item()
 
 
 @_quietly
@@ -211,6 +217,10 @@ class ExponentialOutlook:
     def _factors_at(self, side: float) -> Floats:
         return np.array([_log_payout_factors(*each, side) for each in self._solved])
 
+    @cached_property
+    def _factor_bounds(self) -> tuple[Floats, Floats]:
+        return self._factors_at(-1.0), self._factors_at(1.0)
+
     def _scores(self, factors: Floats, count: int, gains: Floats) -> Floats:
         valuer = self._valuer
         logs = self._growths + (factors[:, self._issued.index(count)] if count else 0.0)
@@ -227,7 +237,7 @@ class ExponentialOutlook:
 
     def doubts(self, count: int, gain: float) -> tuple[float, float]:
         gains = np.array([gain])
-        high, low = (self._scores(self._factors_at(side), count, gains).item() for side in (-1.0, 1.0))
+        high, low = (self._scores(factors, count, gains).item() for factors in self._factor_bounds)
         rounding = self._valuer.solver.deal.growth_accuracy * float(
             np.abs(self._growths[:, 0, 0]) @ np.exp(self._valuer.log_shares)
         )

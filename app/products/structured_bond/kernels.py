@@ -36,12 +36,15 @@ def bin_moments(
             places[count] = place
             count += 1
         offset -= place
-        real, imaginary = weights[node].real, weights[node].imag
-        for term in range(TERMS):
-            moments[count - 1, 0, term] += real
-            moments[count - 1, 1, term] += imaginary
-            real *= offset
-            imaginary *= offset
+        square = offset * offset
+        for part in range(2 if weights[node].imag else 1):
+            weight = weights[node].imag if part else weights[node].real
+            for term in range(0, TERMS, 4):  # Four at a time, so that each need not wait for the one before.
+                moments[count - 1, part, term] += weight
+                moments[count - 1, part, term + 1] += weight * offset
+                moments[count - 1, part, term + 2] += weight * square
+                moments[count - 1, part, term + 3] += weight * (square * offset)
+                weight *= square * square
     if central:
         moments[0, 0, 0] = moments[0, 1, 0] = 0.0
     return count, central

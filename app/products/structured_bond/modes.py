@@ -31,9 +31,9 @@ class Resolution:
     def in_time(self) -> "Resolution":
         return Resolution(self.level - self.time_lag, self.tolerance)
 
-    def finer(self) -> "Resolution":
-        """The next level. Time, once it has been found smooth, is refined at a third of the pace."""
-        return Resolution(self.level + 1, self.tolerance, self.time_lag and self.time_lag + 2 / 3)
+    def finer(self, smooth_in_time: bool = False) -> "Resolution":
+        """The next level. While time has modes to spare, it is not refined."""
+        return Resolution(self.level + 1, self.tolerance, self.time_lag + smooth_in_time)
 
     @property
     def bandwidth(self) -> float:
@@ -62,10 +62,10 @@ class Line:
 
     def __init__(self, points: Floats, resolution: Resolution, stretch: float = 1.0) -> None:
         reach = float(points[-1])
-        period, bandwidth = reach * stretch * max(3.0, resolution.damping / 6.5), resolution.bandwidth / reach
-        spacing = 2 * pi / period
         self.points = points
-        self.decay = resolution.damping / period
+        self.decay = min(resolution.damping / 3, 6.5) / (reach * stretch)
+        period, bandwidth = resolution.damping / self.decay, resolution.bandwidth / reach
+        spacing = 2 * pi / period
         self.upper = np.asarray(
             self.decay + 1j * spacing * np.arange(0.5, bandwidth / spacing + 0.5), complex
         )

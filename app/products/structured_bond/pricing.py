@@ -26,7 +26,7 @@ from app.products.structured_bond.retention import Retention, best_retention
 from app.products.structured_bond.ripples import Ripples
 
 _LAST_LEVEL, _LAST_TIME_LEVEL = 24, 18
-_TIME_TRIALS = (8, 10, 12, 14)
+_FIRST_TIME_TRIAL = 8
 _SAFETY = 3.0
 
 
@@ -171,7 +171,7 @@ def refine(
     resolution = Resolution(_first_level(tolerance), tolerance)
     finest = Resolution(_LAST_LEVEL, tolerance)
     history: list[Floats] = []
-    guesses, search = None, True
+    guesses, search, smooth_in_time = None, True, False
     while True:
         before = meter.spent
         latest = quote(solver, valuer, resolution, guesses, search)
@@ -192,20 +192,20 @@ def refine(
             if (errors + doubts <= aims).all():
                 break
             clears_up = atoms.blurred(finest.bandwidth) < atoms.blurred(resolution.bandwidth) / 2
-            if (doubts > aims / 2).any() and (errors <= np.maximum(doubts, aims / 2)).all() and not clears_up:
+            only_noise = (errors <= np.maximum(_SAFETY * doubts, aims / 2)).all()
+            if (doubts > aims / 2).any() and only_noise and not clears_up:
                 break
-            last = _LAST_LEVEL if deal.monotone or resolution.time_lag else _LAST_TIME_LEVEL
+            last = _LAST_LEVEL if deal.monotone else min(_LAST_TIME_LEVEL + resolution.time_lag, _LAST_LEVEL)
             if resolution.level >= last or meter.spent + 2.5 * cost > seconds:
                 errors = errors * _slowness(history, aims)
                 break
-            # A kink that stands still needs fine modes of distance alone.
-            if resolution.level in _TIME_TRIALS and not (resolution.time_lag or deal.monotone):
-                lagging = replace(resolution, time_lag=3.0)
+            # A kink that stands still needs fine modes of distance alone. Those may reveal one that moves.
+            if resolution.level >= _FIRST_TIME_TRIAL and resolution.level % 2 == 0 and not deal.monotone:
+                lagging = replace(resolution, time_lag=resolution.time_lag + 3)
                 change = quote(solver, valuer, lagging, guesses, search=False).figures - latest.figures
                 moving = any(each.unseen(lagging.in_time.bandwidth) > tolerance / 10 for each in ripples)
-                if (np.abs(change) < aims / 20).all() and not moving:
-                    resolution = replace(resolution, time_lag=1.0)
-        resolution = resolution.finer()
+                smooth_in_time = bool((np.abs(change) < aims / 20).all()) and not moving
+        resolution = resolution.finer(smooth_in_time)
     error = float((np.minimum(errors, deal.face + figures[1]) + doubts).max())
     return Prices(figures, [each.share for each in latest.retentions], error)
 
