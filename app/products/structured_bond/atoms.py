@@ -79,6 +79,21 @@ class AtomSums:
         found = np.searchsorted(self.sizes, targets + margin) > np.searchsorted(self.sizes, targets - margin)
         return deal.variance == 0 and bool(found.any())
 
+    @cached_property
+    def _fronts(self) -> tuple[Integers, Floats, Floats]:
+        """The totals that may make a thin front near the valuation, how far off it is, and how wide.
+
+        The drift until a total's last claim places its front. The scatter of that time, given that it is
+        before maturity, and the diffusion until then widen it.
+        """
+        deal, counts = self.deal, self.counts[1:]
+        waits = np.minimum(counts / deal.rate, deal.term)
+        sharpness = np.maximum(deal.rate / np.sqrt(counts), (counts + 1) / deal.term - deal.rate)
+        gaps = np.abs(self.sizes[1:] + deal.drift * waits - deal.distance)
+        widths = abs(deal.drift) / sharpness + np.sqrt(deal.variance * waits)
+        kept = np.flatnonzero((widths > 0) & (gaps + widths < deal.distance / 4))
+        return kept + 1, gaps[kept], widths[kept]
+
     def blurred(self, bandwidth: float) -> float:
         """The probability in fronts at the valuation that are too narrow for the modes to see.
 
@@ -86,11 +101,8 @@ class AtomSums:
         """
         deal = self.deal
         cell, spread = deal.distance / bandwidth, sqrt(deal.variance * deal.term)
-        # The front at a total is as wide as drift and diffusion make it while its claims arrive.
-        near = self._near(deal.distance, 3 * cell)
-        waits = np.minimum(self.counts[near] / deal.rate, deal.term)
-        widths = abs(deal.drift) * waits + np.sqrt(deal.variance * waits)
-        near = near[(widths > 0) & (widths < 2 * cell)]
+        totals, gaps, widths = self._fronts
+        near = totals[(widths < 2 * cell) & (gaps < 3 * cell + 2 * widths)]
         if deal.drift > 0 and 0 < spread < cell / 3:
             near = np.union1d(near, self._near(deal.distance - deal.drift * deal.term, cell))
         if not near.size:

@@ -16,8 +16,8 @@ from scipy import fft
 from app.numerics.arrays import Floats
 from app.products.structured_bond.deal import Deal
 
-_SEEN = (0.25, 0.7)
-"""The part of a level's bandwidth in which it differs from the two levels before."""
+_SEEN = (0.25, 0.6)
+"""The part of a level's bandwidth in which it differs from the two before, and is mostly unfiltered."""
 _LOWEST, _HIGHEST = 40.0, 2e5
 """The frequencies to scan, in radians over the trigger distance."""
 _MOST_CELLS = 2**18
@@ -42,7 +42,9 @@ def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
     """Under E^tilt: those that stand still, and those that move with an index that outruns the claims."""
     law, travel = deal.law, -deal.drift * deal.term
     steps_only = deal.monotone and not law.parts
-    if not deal.jumps or (steps_only and not deal.drift):
+    steps_exact = steps_only and not deal.drift
+    slope = float((deal.payouts.slopes / deal.payouts.faces[:, None]).max())
+    if not deal.jumps or (steps_exact and not slope):
         return []
     quartiles = [part.family.inverse_survival(np.array([0.75, 0.25])) for part in law.parts]
     narrow = [
@@ -68,7 +70,8 @@ def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
     if time * sum(comb[1].sum() for comb in combs) < 1 or highest * longest < _LOWEST:
         return []
 
-    period = 4 * pi * max(spread, float(rates @ within / rates.sum()))
+    typical = float(rates @ within / rates.sum())
+    period = 4 * pi * max(spread, typical)
     cells = fft.next_fast_len(ceil(min(_OVERSAMPLING * highest * period / pi + 64, _MOST_CELLS)), real=True)
     frequencies = 2 * pi / period * np.arange(1, cells // (2 * _OVERSAMPLING))
     coherent = np.zeros(frequencies.size)
@@ -77,9 +80,11 @@ def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
         coherent += np.where(frequencies < reach, sums, 0.0)
     total = rates.sum()
     moduli = np.abs(np.exp(time * np.minimum(coherent - total, 0.0)) - exp(-time * total))
-    heights = moduli * np.exp(-deal.variance * time * frequencies**2 / 2) / (frequencies * spread)
+    # Survival is a staircase. The overshoot, and with it a recovery that has a slope, is a sawtooth.
+    steepness = (0.0 if steps_exact else 1 / spread) + min(slope, 1 / typical)
+    heights = moduli * np.exp(-deal.variance * time * frequencies**2 / 2) * steepness / frequencies
     heights[: np.argmax(np.append(np.diff(moduli) > 0, True))] = 0.0  # The bulk of the law is no ripple.
-    if deal.drift < 0 or steps_only:  # Drift smears steps into kinks, or the steps are taken out exactly.
+    if deal.drift < 0 or (steps_only and deal.drift):  # Steps are smeared into kinks, or taken out.
         heights *= np.minimum(total / (frequencies * abs(deal.drift)), 1.0)
 
     def reached(gap: float) -> float:
