@@ -27,7 +27,7 @@ from app.products.structured_bond.ripples import Ripples
 
 _LAST_LEVEL, _LAST_TIME_LEVEL = 24, 18
 _FIRST_TIME_TRIAL = 8
-_SAFETY = 3.0
+_SAFETY = 4.0
 
 
 class Outlook(Protocol):
@@ -188,7 +188,8 @@ def refine(
         if len(history) >= 3:
             figures, errors = _best_of(history, aims, atoms.on_a_kink)
             unseen = max((each.unseen(resolution.bandwidth) for each in ripples), default=0.0)
-            errors, doubts = errors + unseen * deal.payouts.faces, latest.doubts + latest.surplus_doubts
+            errors = errors + 2 * unseen * deal.payouts.faces
+            doubts = latest.doubts + latest.surplus_doubts
             if (errors + doubts <= aims).all():
                 break
             clears_up = atoms.blurred(finest.bandwidth) < atoms.blurred(resolution.bandwidth) / 2
