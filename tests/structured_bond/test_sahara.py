@@ -118,5 +118,12 @@ def test_a_tolerance_out_of_reach_is_refused_with_one_that_converges(tolerance):
     assert priced({**request, "tolerance": suggested}).converged
 
 
+def test_a_heavy_tail_has_a_higher_least_tolerance():
+    request = deal(jumps=(0.3, law("pareto", alpha=2.5, minimum=0.4)), utility=sahara(1, 2), tolerance=1e-8)
+    with pytest.raises(Refusal, match=r"tail this heavy.*1e-06 would fit"):
+        PRODUCT.admit(PRODUCT.parse(request))
+    assert PRODUCT.admit(PRODUCT.parse({**request, "tolerance": 1e-6})).fits
+
+
 def test_even_a_small_deal_is_a_long_job():
     assert PRODUCT.admit(PRODUCT.parse(deal(tranches=[JUNIOR], utility=sahara(2, 3)))).seconds > 1

@@ -64,16 +64,17 @@ class Effort:
         seconds = work.seconds * (1.0 if deal.jumps and not deal.monotone else 0.5)
         seconds += _SCORES_A_TRANCHE * deal.payouts.faces.size * self._far_seconds
         # A sharp bend in the utility, or a heavy tail, takes more modes than the first domain has.
-        shortfall = self.domain.shortfall
-        lack = (shortfall / 1.5) ** 2.5 if self.domain.crowded(deal, 0) else shortfall / 6
+        shortfall, crowded = self.domain.shortfall, self.domain.crowded(deal, 0)
+        lack = (shortfall / 1.5) ** 2.5 if crowded else shortfall / 6
         seconds *= max(min(lack, (1e-4 / tolerance) ** 0.3), 1.0)
         work = Work(max(seconds, _LEAST_SURPLUS_SECONDS), work.megabytes)
-        if work.fits and tolerance < _LEAST_SURPLUS_TOLERANCE:
+        least = _AMPLE_SURPLUS_TOLERANCE if crowded else _LEAST_SURPLUS_TOLERANCE
+        if work.fits and tolerance < least:
             raise Refusal(
                 "tolerance",
-                "Under this utility round-off keeps the error from being measured any finer, so the "
-                f"least tolerance is {_LEAST_SURPLUS_TOLERANCE:g}; a tolerance of "
-                f"{_AMPLE_SURPLUS_TOLERANCE:g} would fit.",
+                f"Under this utility{', and with a tail this heavy,' if crowded else ''} the error cannot be "
+                f"brought this low; a tolerance of {_AMPLE_SURPLUS_TOLERANCE:g} "
+                "would fit.",
             )
         return work
 
