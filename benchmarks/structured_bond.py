@@ -1,8 +1,6 @@
 """Structured bonds: against plain finite differences, at ten times the usual grid, and under SAHARA."""
 
 import json
-import time
-import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,6 +18,7 @@ from app.products.structured_bond.modes import Meter, Resolution
 from app.products.structured_bond.passage import PassageSolver
 from app.products.structured_bond.pricing import quote
 from benchmarks.structured_bond_baseline import finite_difference_prices
+from benchmarks.timing import peak_megabytes, timed
 
 _EXAMPLES = Path(__file__).parent.parent / "examples" / "structured-bond"
 _USUAL_LEVEL = 4
@@ -33,27 +32,13 @@ def _prices(request: dict[str, Any]) -> Floats:
     return np.array([tranche.price for tranche in PRODUCT.price(request).result.tranches])
 
 
-def _timed(work: Callable[[], Floats], repeats: int) -> tuple[float, Floats]:
-    """The least processor time of some runs, and the answer."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        answer = work()
-        seconds.append(time.process_time() - start)
-    return min(seconds), answer
-
-
 def _row(name: str, work: Callable[[], Floats], exact: Floats, repeats: int) -> dict[str, Any]:
-    seconds, answer = _timed(work, repeats)
-    tracemalloc.start()
-    work()
-    megabytes = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
+    seconds, answer = timed(work, repeats)
     return {
         "work": name,
         "seconds": seconds,
         "error": float(np.abs(answer - exact).max()),
-        "megabytes": megabytes,
+        "megabytes": peak_megabytes(work),
     }
 
 
@@ -75,7 +60,7 @@ def _against_finite_differences(tolerance: float, depth: float, exact: Floats) -
     cells, steps = round(100 * np.sqrt(in_space / allowed)), round(200 * np.sqrt(in_time / allowed))
     while np.abs(baseline(cells, steps) - exact).max() > 2 * allowed:
         steps = round(1.25 * steps)
-    seconds, answer = _timed(lambda: baseline(cells, steps), 2)
+    seconds, answer = timed(lambda: baseline(cells, steps), 2)
     name = f"Structured bond, two tranches, interior ξ* and π*, {tolerance:g}"
     return _row(name, lambda: _prices(request), exact, 30) | {
         "against": f"Crank-Nicolson in NumPy and SciPy, {cells} cells to the trigger and {steps} steps",

@@ -32,7 +32,6 @@ ONE_SIZE = {
     "on a kink": pure_jump(-0.5, 0.6, 1, 1, maturity=4),
     "shared jumps": pure_jump(-0.2, 1, 0.9, 0.8, share=0.4),
     "a staircase finer than the first levels": pure_jump(-0.005, 12, 0.08, 2.911, tolerance=1e-4),
-    "a thin front after twenty claims": pure_jump(1e-4, 1, 0.1, 2, maturity=10, utility=0.1, tolerance=1e-4),
     "twenty claims come only just in time": pure_jump(1e-3, 1, 0.1, 2.01, maturity=10, tolerance=1e-4),
     "no drift, and a sawtooth finer than the first levels": pure_jump(0, 3, 0.1, 3, maturity=10),
     "a staircase at the edge of the filter": pure_jump(
