@@ -1,23 +1,20 @@
 """The index derivative against the paper's method in plain NumPy, and on larger markets and grids."""
 
-import json
-import time
-import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import fft, stats
 
+from app.examples import examples
 from app.products.index_derivative import PRODUCT
 from app.products.index_derivative.book import Book
 from app.products.index_derivative.hjb import Equation
 from app.products.index_derivative.plan import Plan
+from benchmarks.timing import peak_megabytes, timed
 
-EXAMPLE = json.loads((Path(__file__).parents[1] / "examples/index-derivative/basic.json").read_text())
+EXAMPLE = examples("index-derivative")["basic"]
 AVERSION, INDEX, STRIKE, CAP, PREMIUM = 1e-6, 5e6, 1e7, 2e7, 5e6
 
 
@@ -55,16 +52,6 @@ def papers_method(cells: int, steps: int, shares: int, parabola: bool) -> np.nda
         v = v + (first + 2 * (second + third) + rates(v + third / steps)) / (6 * steps)
     idle = rates(np.ones_like(v))[:, 0]
     return np.array([-1, 1]) * (np.log(v[:, 0]) - idle) / AVERSION
-
-
-def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The least processor time of a few runs, and the result."""
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        times.append(time.process_time() - start)
-    return min(times), result
 
 
 def _quote(request: dict[str, Any]) -> np.ndarray:
@@ -128,12 +115,8 @@ def _one_grid(factor: int) -> dict[str, Any]:
         return grid.size
 
     seconds, cells = timed(solve, 2)
-    tracemalloc.start()
-    solve()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
     work = f"Index derivative, one solve of 60 steps on {factor}× the usual grid ({cells:,} cells)"
-    return {"work": work, "seconds": seconds, "megabytes": peak / 1e6}
+    return {"work": work, "seconds": seconds, "megabytes": peak_megabytes(solve)}
 
 
 def measure() -> list[dict[str, Any]]:
@@ -147,8 +130,3 @@ def measure() -> list[dict[str, Any]]:
         *(_larger_market(*market) for market in markets),
         *map(_one_grid, (1, 10, 100)),
     ]
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(row)

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import fft, interpolate, stats
 
 from app.products.index_derivative import PRODUCT
-from benchmarks.index_derivative import CAP, EXAMPLE, INDEX, PREMIUM, STRIKE, timed
+from benchmarks.index_derivative import CAP, EXAMPLE, INDEX, PREMIUM, STRIKE
+from benchmarks.timing import timed
 
 _CELLS, _STEPS, _NODES, _PERIOD, _LOWEST = 900, 60, 6, 1.6e7, -4e6
 
@@ -79,8 +80,3 @@ def measure() -> list[dict[str, Any]]:
             }
         )
     return rows
-
-
-if __name__ == "__main__":
-    for row in measure():
-        print(row)

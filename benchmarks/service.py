@@ -36,7 +36,7 @@ def _post(connection: HTTPConnection, path: str, body: bytes) -> bytes:
     return content
 
 
-def _timed(call: Callable[..., object], *arguments: Any) -> float:
+def _wall_seconds(call: Callable[..., object], *arguments: Any) -> float:
     started = time.perf_counter()
     call(*arguments)
     return time.perf_counter() - started
@@ -53,7 +53,7 @@ def _cached(cluster: Cluster) -> Row:
         try:
             times: dict[HTTPConnection, list[float]] = {ours: [], HTTPConnection(*listener.getsockname()): []}
             for connection in [*times] * 10:
-                times[connection] += [_timed(_post, connection, STRUCTURED, body) for _ in range(200)]
+                times[connection] += [_wall_seconds(_post, connection, STRUCTURED, body) for _ in range(200)]
         finally:
             server.kill()
             server.wait()
@@ -71,7 +71,7 @@ def _read_back(cluster: Cluster) -> Row:
     connection, bodies = _connect(cluster.url), [json.dumps(quick()).encode() for _ in range(200)]
     for body in bodies:
         _post(connection, STRUCTURED, body)
-    seconds = median(_timed(_post, connection, STRUCTURED, body) for body in bodies)
+    seconds = median(_wall_seconds(_post, connection, STRUCTURED, body) for body in bodies)
     return {"work": "Cached quote, read from the store", "seconds": seconds}
 
 
@@ -79,8 +79,8 @@ def _uncached(cluster: Cluster, kind: str, path: str, make: Callable[[], Any]) -
     connection, pairs = _connect(cluster.url), []
     for _ in range(100):
         request = make()
-        over_http = _timed(_post, connection, f"{path}?wait=60", json.dumps(request).encode())
-        pairs.append((over_http, _timed(PRODUCTS[kind].price, request)))
+        over_http = _wall_seconds(_post, connection, f"{path}?wait=60", json.dumps(request).encode())
+        pairs.append((over_http, _wall_seconds(PRODUCTS[kind].price, request)))
     seconds, against = map(median, zip(*pairs, strict=True))
     return {
         "work": f"Uncached {kind} over HTTP",
@@ -98,9 +98,9 @@ def _throughput(cluster: Cluster) -> list[Row]:
 
     shares = [[json.dumps(quick()).encode() for _ in range(50)] for _ in range(8)]
     with ThreadPoolExecutor(8) as pool:
-        singles = _timed(lambda: list(pool.map(client, shares))) / 400
+        singles = _wall_seconds(lambda: list(pool.map(client, shares))) / 400
     batch = json.dumps({"endpoint": STRUCTURED, "requests": [quick() for _ in range(400)]}).encode()
-    members = _timed(_post, _connect(cluster.url), "/v1/batches?wait=60", batch) / 400
+    members = _wall_seconds(_post, _connect(cluster.url), "/v1/batches?wait=60", batch) / 400
     workers = f"{len(cluster.workers)} worker(s) of one slot"
     return [
         {"work": f"Per structured bond, 8 clients, {workers}", "seconds": singles},

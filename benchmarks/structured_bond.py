@@ -1,12 +1,11 @@
 """Structured bonds: against plain finite differences, at ten times the usual grid, and under SAHARA."""
 
-import json
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from app.examples import examples
 from app.numerics.arrays import Floats
 from app.products.product import no_progress
 from app.products.structured_bond import PRODUCT
@@ -20,12 +19,11 @@ from app.products.structured_bond.pricing import quote
 from benchmarks.structured_bond_baseline import finite_difference_prices
 from benchmarks.timing import peak_megabytes, timed
 
-_EXAMPLES = Path(__file__).parent.parent / "examples" / "structured-bond"
 _USUAL_LEVEL = 4
 
 
 def _example(name: str, **changes: Any) -> dict[str, Any]:
-    return {**json.loads((_EXAMPLES / f"{name}.json").read_text()), **changes}
+    return examples("structured-bond")[name] | changes
 
 
 def _prices(request: dict[str, Any]) -> Floats:
@@ -92,7 +90,3 @@ def measure() -> list[dict[str, Any]]:
         _row("Structured bond with surfaces", lambda: _prices(_example("basic", surfaces={})), exact, 2),
         _row("Structured bond under SAHARA, 1e-4", lambda: _prices(_example("sahara")), sahara, 2),
     ]
-
-
-if __name__ == "__main__":
-    print(json.dumps(measure(), indent=2, ensure_ascii=False))

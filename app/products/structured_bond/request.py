@@ -124,4 +124,5 @@ class StructuredBondRequest(NumericalRequest, _StructuredBondTerms):
     """Asks for the prices at which a reinsurer would as soon issue each tranche as write less business."""
 
     tolerance: Tolerance = Field(default_factory=_default_tolerance)
-    """The error to aim for, as a fraction of the total face: by default 1e-6, or 1e-4 under SAHARA."""
+    """The error to aim for, as a fraction of the total face: by default 1e-6, or 1e-4 under SAHARA,
+    where the least is 1e-8, or 1e-6 with most heavy tails."""

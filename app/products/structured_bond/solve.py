@@ -26,6 +26,14 @@ from app.products.structured_bond.work import Effort
 
 _LEAST_BUDGET = 15.0
 _BUDGET_OVER_ESTIMATE = 30.0
+_CAUSES = (
+    "Either the value changes abruptly near this trigger distance, as it does with fixed claim sizes and "
+    "next to no diffusion, or the tolerance is below what round-off allows at these amounts."
+)
+_SURPLUS_CAUSES = (
+    "The usual causes are a tail that makes the price many times the face, a tiny beta, or fixed claim "
+    "sizes with next to no diffusion."
+)
 
 
 def solve(request: StructuredBondRequest, progress: Progress) -> Solution[StructuredBondResult]:
@@ -62,12 +70,11 @@ def _result(
     losses = np.clip(prices.figures[2] / faces, 0.0, probability)
     converged = prices.error <= request.tolerance * deal.face
     if not converged:
-        warnings = [
-            f"The error is about {prices.error / deal.face:.1g} of the face, above the tolerance. Either the "
-            "value changes abruptly near this trigger distance, as it does with fixed claim sizes and next "
-            "to no diffusion, or the tolerance is below what round-off allows at these amounts.",
-            *warnings,
-        ]
+        cause = _SURPLUS_CAUSES if surplus_utility(request) else _CAUSES
+        missed = (
+            f"The error is about {prices.error / deal.face:.1g} of the face, above the tolerance. {cause}"
+        )
+        warnings = [missed, *warnings]
     tranches = tuple(
         StructuredTranchePrice(
             name=tranche.name,

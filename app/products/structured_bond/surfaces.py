@@ -119,7 +119,8 @@ def surfaces(
     def tabulated(retention: float, count: int) -> Floats:
         outlook = valuer.outlook(retention, (count,), resolution, grid)
         parts = meter.slices(gains.size, 1e-7 * shape[0] * shape[1])
-        return np.concatenate([outlook.scores(count, gains[part]) for part in parts], axis=-1)
+        scores = np.concatenate([outlook.scores(count, gains[part]) for part in parts], axis=-1)
+        return np.broadcast_to(scores, (*shape[:2], gains.size))
 
     reached, whole = np.zeros(shape) + offsets, tabulated(1.0, 0)
     made: list[Surface | None] = []
@@ -133,11 +134,13 @@ def surfaces(
         whole = tabulated(1.0, count + 1)
         price, retention, value, issued = np.empty((4, *shape))
         for time in range(left.size):
-            before, after = _Table(gains, tables[:, time]), _Table(gains, whole[time])
-            retention[time], target = retentions.best(before.at(reached[time]))
-            price[time] = np.maximum(after.gain_for(target) - reached[time], 0.0)
-            value[time], issued[time] = retentions.best(before.at(present))[1], after.at(present)
-            meter.spend(1e-3 + 2e-6 * present.size)
+            for rows in meter.slices(shape[1], 1e-5 + 4e-6 * offsets.size):
+                here, start = (time, rows), present[rows]
+                before, after = _Table(gains, tables[:, time, rows]), _Table(gains, whole[here])
+                retention[here], target = retentions.best(before.at(reached[here]))
+                price[here] = np.maximum(after.gain_for(target) - reached[here], 0.0)
+                value[here], issued[here] = retentions.best(before.at(start))[1], after.at(start)
+            meter.spend(1e-3)
         price[0], retention[0] = faces[count], retention[1]
         reached += price
         at_state = price[-1, middle(sampling.points), middle(offsets.size)]
