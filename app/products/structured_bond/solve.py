@@ -71,10 +71,8 @@ def _result(
     converged = prices.error <= request.tolerance * deal.face
     if not converged:
         cause = _SURPLUS_CAUSES if surplus_utility(request) else _CAUSES
-        missed = (
-            f"The error is about {prices.error / deal.face:.1g} of the face, above the tolerance. {cause}"
-        )
-        warnings = [missed, *warnings]
+        share = prices.error / deal.face
+        warnings = [f"The error is about {share:.1g} of the face, above the tolerance. {cause}", *warnings]
     tranches = tuple(
         StructuredTranchePrice(
             name=tranche.name,
