@@ -1,7 +1,5 @@
 """Bad requests get a quick answer that names the field, from an API whose memory is capped."""
 
-import json
-
 import psutil
 import pytest
 
@@ -72,9 +70,10 @@ def test_a_large_body_is_refused_declared_or_not(http):
 
 
 def test_too_much_work_is_refused(http):
-    request = quick(tolerance=1e-12, surfaces={"points": 2001, "times": 501})
-    request["utility"] = {"type": "sahara", "alpha": 2, "beta": 3}
-    assert "limit" in json.dumps(refusal(http.post(STRUCTURED, json=request)))
+    request = quick(utility={"type": "sahara", "alpha": 2, "beta": 3})
+    largest = {"surfaces": {"points": 2001, "times": 501}}
+    assert "limit" in refusal(http.post(STRUCTURED, json=request | largest))["surfaces"]
+    assert "would fit" in refusal(http.post(STRUCTURED, json=request | {"tolerance": 1e-12}))["tolerance"]
 
 
 def test_parameters_routes_and_methods(http):
