@@ -20,7 +20,12 @@ from app.settings import Settings
 
 
 async def _as_problem(request: Request, error: Any) -> Response:
-    return errors.answer_for(error) or Response(status_code=500)
+    response = errors.answer_for(error) or Response(status_code=500)
+    if response.status_code == 405:  # Starlette names only the method of the first route with this path.
+        path = getattr(request.scope.get("route"), "path", None)
+        if methods := request.app.openapi()["paths"].get(path):
+            response.headers["Allow"] = ", ".join(methods).upper()
+    return response
 
 
 def routed_app(**options: Any) -> FastAPI:

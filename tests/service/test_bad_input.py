@@ -83,3 +83,4 @@ def test_parameters_routes_and_methods(http):
     assert "cursor" in refusal(http.get("/v1/jobs", params={"cursor": "x"}))
     refusal(http.post("/v1/prices/nothing", json={}), 404)
     refusal(http.get(COUPON), 405)
+    assert http.put("/v1/jobs/any").headers["allow"] == "GET, DELETE"
