@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import exprel
 
 from app.numerics.arrays import Floats
+from app.numerics.decay import decayed_time
 from app.products.coupon_bond.request import CirRates, VasicekRates
 
 ShortRate = VasicekRates | CirRates
@@ -34,9 +35,9 @@ def level_and_slope(model: ShortRate, times: Floats) -> tuple[Floats, Floats]:
 
 def likely_rates(model: ShortRate, times: Floats, deviations: Floats) -> Floats:
     """The expected short rate plus multiples of its standard deviation, a row for each time."""
-    memory, decayed = np.exp(-model.speed * times), _decayed(model.speed, times)
+    memory, decayed = np.exp(-model.speed * times), decayed_time(model.speed, times)
     if isinstance(model, VasicekRates):
-        variance, floor = _decayed(2 * model.speed, times), -np.inf
+        variance, floor = decayed_time(2 * model.speed, times), -np.inf
     else:
         variance, floor = decayed * (model.initial * memory + model.mean * model.speed * decayed / 2), 0.0
     mean = model.initial * memory + model.mean * model.speed * decayed
@@ -49,12 +50,8 @@ def rate_range(model: ShortRate, times: Floats) -> Floats:
     return np.array([rates.min(), rates.max()])
 
 
-def _decayed(speed: float, times: Floats) -> Floats:
-    return times * exprel(-speed * times)
-
-
 def _vasicek(model: VasicekRates, times: Floats) -> tuple[Floats, Floats]:
-    slope = _decayed(model.speed, times)
+    slope = decayed_time(model.speed, times)
     x = model.speed * times
     near, far = np.minimum(x, 1.0), np.maximum(x, 1.0)
     series = np.vander(near, _SERIES.size, increasing=True) @ _SERIES
@@ -67,7 +64,7 @@ def _cir(model: CirRates, times: Floats) -> tuple[Floats, Floats]:
     root = hypot(model.speed, sqrt(2) * model.volatility)
     if root == 0:
         return np.zeros_like(times), times
-    decayed = _decayed(root, times)
+    decayed = decayed_time(root, times)
     u = model.volatility / (root + model.speed) * model.volatility * decayed
     level = 2 * model.speed / (root + model.speed) * model.mean * (decayed / exprel(np.log1p(-u)) - times)
     return level, decayed / (1 - u)

@@ -8,6 +8,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from app.numerics.arrays import Floats
+from app.numerics.extrapolation import richardson
 from app.products.dynamic_hedge.markets import Grid, Market, Moves
 from app.products.dynamic_hedge.moves import REMOTEST, Move, Steps
 from app.products.index_option.law import IndexLaw
@@ -51,7 +52,7 @@ class OnePeriod(Market):
         puts, worth = np.zeros(size + 1), strikes > law.least
         if worth.any():
             found = list(islice(law.refinements(strikes[worth], progress), 3 + grid.detail))
-            earlier, puts[worth] = (b.values + (b.values - a.values) / 3 for a, b in pairwise(found[-3:]))
+            earlier, puts[worth] = (richardson(a.values, b.values) for a, b in pairwise(found[-3:]))
             # If the model has no finer grid, more detail changes nothing and so cannot show the error.
             stalled = (
                 (len(found) < 3 + grid.detail) * np.abs(puts[worth] - earlier).max() / (grid.step * size)

@@ -12,6 +12,7 @@ from math import exp
 import numpy as np
 
 from app.numerics.arrays import Floats
+from app.numerics.extrapolation import richardson
 from app.products.dynamic_hedge.assess import FEWEST_LEVELS, MOST_DETAIL, affordable, likely_seconds
 from app.products.dynamic_hedge.plan import Plan
 from app.products.dynamic_hedge.programme import Pass, backward_pass
@@ -30,7 +31,7 @@ def _extrapolated(passes: list[Floats], roughness: float) -> tuple[Floats, Float
     for orders in _ORDERS:
         values = np.array(passes)
         for order in orders:
-            values = values[1:] + np.diff(values, axis=0) / (2**order - 1)
+            values = richardson(values[:-1], values[1:], 2**order)
         if len(values) >= 3:
             before, latest = np.abs(np.diff(values[-3:], axis=0))
             errors = np.maximum(2 * latest, before / 2)

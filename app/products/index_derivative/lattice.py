@@ -1,32 +1,21 @@
 """Amounts on a lattice: local polynomial weights, and the common step of a law's atoms."""
 
 from fractions import Fraction
-from functools import cache
 
 import numpy as np
 
 from app.numerics.arrays import Floats, Integers
+from app.numerics.lagrange import even_basis, stencil_starts
 
 
 def lagrange(places: Floats, order: int) -> Floats:
     """For each place, the weights on the points 0, …, order − 1 that reproduce polynomials there."""
-    gaps = places - np.arange(order)[:, None]
-    before, after = np.ones_like(gaps), np.ones_like(gaps)
-    for point in range(1, order):
-        before[point] = before[point - 1] * gaps[point - 1]
-        after[-1 - point] = after[-point] * gaps[-point]
-    return np.ascontiguousarray((before * after / _denominators(order)).T)
-
-
-@cache
-def _denominators(order: int) -> Floats:
-    gaps = np.arange(order)[:, None] - np.arange(order) + np.eye(order)
-    return gaps.prod(axis=1, keepdims=True)
+    return np.ascontiguousarray(even_basis(places, order).T)
 
 
 def stencils(places: Floats, order: int) -> tuple[Integers, Floats]:
     """The first of the `order` lattice points around each place, and the weights on them."""
-    firsts = np.floor(places).astype(np.int64) - (order // 2 - 1)
+    firsts = stencil_starts(places, order)
     return firsts, lagrange(places - firsts, order)
 
 

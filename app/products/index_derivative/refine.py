@@ -11,6 +11,7 @@ from math import ceil, inf
 import numpy as np
 
 from app.numerics.arrays import Floats
+from app.numerics.extrapolation import richardson
 from app.products.index_derivative.expectation import expected_payoff, tie_error
 from app.products.index_derivative.grid import Grid
 from app.products.index_derivative.hjb import Equation
@@ -234,16 +235,12 @@ def _time_error(scheme: Scheme, earliest: float, earlier: float, last: float) ->
 
 def _extrapolated(coarse: Estimate, fine: Estimate) -> Estimate:
     """Richardson's extrapolation of an error in the square of the step."""
-
-    def limit(rough: Floats, better: Floats) -> Floats:
-        return better + (better - rough) / 3
-
     demand = fine.scheme.problem.book.demand
     rough, better = coarse.shares[: len(fine.shares)], fine.shares
-    shares = limit(rough, better)
+    shares = richardson(rough, better)
     # The best share can jump, or rest at the end of a segment of the demand curve.
     steady = (np.abs(better - rough) < 0.02) & ~np.isin(better, demand.edges) & (shares > 0)
     steady &= (demand.segment(shares) == demand.segment(better)) & (shares < demand.largest_share)
-    prices, shares = limit(coarse.prices[: len(better)], fine.prices), np.where(steady, shares, better)
-    expected = limit(np.array(coarse.expected_payoff), np.array(fine.expected_payoff))
+    prices, shares = richardson(coarse.prices[: len(better)], fine.prices), np.where(steady, shares, better)
+    expected = richardson(np.array(coarse.expected_payoff), np.array(fine.expected_payoff))
     return replace(fine, prices=prices, shares=shares, expected_payoff=float(expected))

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from math import exp, inf, isclose, pi
 
 import numpy as np
-from scipy import optimize, special
+from scipy import optimize
 
-from app.numerics.arrays import Floats
+from app.numerics.decay import decayed_time
 from app.products.index_option import models
 from app.products.index_option.amounts import Severity
 from app.products.index_option.counters import ClaimCount, Clusters, Events, Once, OpenClaims
@@ -124,11 +124,6 @@ def _has_gamma_intensity(model: models.IndexModel) -> bool:
     return isinstance(model, models.CoxProcessIndex) and isinstance(model.intensity, models.GammaIntensity)
 
 
-def _decayed(decay: float, duration: Floats | float) -> Floats:
-    """∫ exp(−decay·s) ds from 0 over the duration."""
-    return duration * special.exprel(-decay * np.asarray(duration))
-
-
 def _cox_process(model: models.CoxProcessIndex, setting: _Setting) -> SumLaw:
     tilt, intensity, state = Tilt.of(setting.measure), model.intensity, setting.state
     factor, severity = tilt.applied(model.severity.distribution)
@@ -144,14 +139,14 @@ def _cox_process(model: models.CoxProcessIndex, setting: _Setting) -> SumLaw:
         return setting.summed([Term(Events(factor * exposure * shape / inverse_scale, shape), severity)])
     # A shot with u years left causes a negative binomial number of events, thinned as u is shorter.
     left = max(setting.occurrence_end - state.time, 0.0)
-    reach = float(_decayed(intensity.decay, left))
+    reach = float(decayed_time(intensity.decay, left))
     steady = setting.expected(setting.curve(intensity.base_rate, "model.intensity.base_rate"))
     terms = [Term(Events(factor * (steady + intensity.initial * reach)), severity)]
     breaks = np.concatenate([np.linspace(0, left, 33), left * _HALVINGS, reach * np.linspace(0, 32, 129)])
     shots = setting.curve(intensity.shot_rate, "model.intensity.shot_rate")
     times, expected = shots.rule(state.time, setting.occurrence_end, setting.occurrence_end - breaks)
     if times.size:
-        chances = np.minimum(_decayed(intensity.decay, setting.occurrence_end - times) / reach, 1)
+        chances = np.minimum(decayed_time(intensity.decay, setting.occurrence_end - times) / reach, 1)
         events = ClaimCount.single(factor * intensity.shot_mean * reach, intensity.shot_shape)
         terms.append(Term(Clusters(events, chances, expected), severity))
     return setting.summed(terms)
@@ -206,7 +201,7 @@ def _reestimated(model: models.ReestimatedEventsIndex, setting: _Setting) -> Sum
             "model.volatility.initial", "Jumps need some volatility beneath them; raise it above 0."
         )
     left = setting.maturity - state.time
-    longest = float(_decayed(2 * decay, left))
+    longest = float(decayed_time(2 * decay, left))
     variance = revisions.volatility * (revisions.volatility + abs(price)) + jump_rate * jump_deviation**2
     _require_moderate_variance("model.volatility", variance * longest)
     if jump_rate * longest > 100:
@@ -219,7 +214,7 @@ def _reestimated(model: models.ReestimatedEventsIndex, setting: _Setting) -> Sum
     times, expected = curve.rule(state.time, setting.occurrence_end, setting.maturity - ages)
     terms = []
     if times.size:
-        clocks = _decayed(2 * decay, setting.maturity - times)
+        clocks = decayed_time(2 * decay, setting.maturity - times)
         final = RevisedEstimate(first, revisions, clocks, expected / expected.sum())
         terms.append(Term(Events(setting.expected(curve)), final if revisions.volatility else first))
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from app.numerics.arrays import Floats, Integers
+from app.numerics.lagrange import basis, even_basis, stencil_starts
 from app.numerics.quadrature import panel_rule, unit_rule
 
 STENCIL = 6
@@ -10,20 +11,9 @@ LOG_DERIVATIVES = np.array([1.0, -1.0, 2.0, -6.0])
 """Those of log(1 + x) at 0."""
 
 
-def _basis(x: Floats, nodes: Floats) -> list[Floats]:
-    """Each Lagrange polynomial of the nodes, at x."""
-    gaps = x - nodes[:, None]
-    before, after = np.ones_like(gaps), np.ones_like(gaps)
-    for i in range(1, nodes.size):
-        before[i] = before[i - 1] * gaps[i - 1]
-        after[-1 - i] = after[-i] * gaps[-i]
-    scales = (nodes[:, None] - nodes + np.eye(nodes.size)).prod(axis=1)
-    return list(before * after / scales[:, None])
-
-
-def _stencils(places: Floats) -> tuple[Integers, list[Floats]]:
-    first = np.floor(places).astype(np.int64) - (STENCIL // 2 - 1)
-    return first, _basis(places - first, np.arange(float(STENCIL)))
+def _stencils(places: Floats) -> tuple[Integers, Floats]:
+    first = stencil_starts(places, STENCIL)
+    return first, even_basis(places - first, STENCIL)
 
 
 def interpolate(values: np.ndarray, places: Floats) -> np.ndarray:
@@ -46,7 +36,7 @@ def compress(nodes: Floats, weights: Floats, edges: Floats, order: int) -> tuple
     if nodes.size <= order * max(edges.size - 1, 1):
         return nodes, weights
     panels = np.clip(np.searchsorted(edges, nodes) - 1, 0, edges.size - 2)
-    shares = _basis((nodes - edges[panels]) / np.diff(edges)[panels], unit_rule(order)[0])
+    shares = basis((nodes - edges[panels]) / np.diff(edges)[panels], unit_rule(order)[0])
     fewer = np.stack([np.bincount(panels, weights * share, edges.size - 1) for share in shares], axis=1)
     return panel_rule(edges, order)[0][fewer != 0], fewer[fewer != 0]
 

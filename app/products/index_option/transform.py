@@ -13,6 +13,7 @@ from itertools import islice, pairwise
 import numpy as np
 
 from app.numerics.arrays import Floats
+from app.numerics.extrapolation import richardson
 from app.products.index_option.law import IndexLaw, Puts
 from app.products.index_option.payout import Estimate, Payout
 from app.products.product import Progress, stage
@@ -50,8 +51,8 @@ def _extrapolations(law: IndexLaw, strikes: Floats, progress: Progress) -> Itera
         ratio = min(max(coarse.coarseness / fine.coarseness, 1.5), 8.0) if fine.coarseness else 4.0
         yield replace(
             fine,
-            values=fine.values + (fine.values - coarse.values) / (ratio - 1),
-            below=fine.below + (fine.below - coarse.below) / (ratio - 1),
+            values=richardson(coarse.values, fine.values, ratio),
+            below=richardson(coarse.below, fine.below, ratio),
             # A density's share halves with the step, which leaves that of a lump.
             nearby=np.abs(2 * fine.nearby - coarse.nearby),
         )
