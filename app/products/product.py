@@ -32,6 +32,19 @@ def stage(progress: Progress, start: float, end: float) -> Progress:
     return lambda fraction: progress(start + (end - start) * fraction)
 
 
+def require_not_past_maturity(time: float, maturity: float) -> None:
+    if time > maturity:
+        raise Refusal("state.time", f"It is past maturity; give a time of at most {maturity:g}.")
+
+
+def not_converged(figures: str, error: float, target: float, cause_and_remedy: str) -> str:
+    """The warning that goes with `converged: false`. The error and its target are in money."""
+    return (
+        f"The error of the {figures} is about {error:.3g}, above the tolerance of {target:.3g}. "
+        f"{cause_and_remedy}"
+    )
+
+
 class SurfaceGrid(Spec):
     """Asks for surfaces, and says how finely to sample them."""
 

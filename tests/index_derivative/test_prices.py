@@ -185,7 +185,7 @@ def test_surfaces_are_right_everywhere_across_130_decades(count, chances, payoff
             exact = [
                 units * gamma_price(counts, 4, 0.25, paid, index, side * 0.5 * units) for index in indices
             ]
-            assert surfaces[name].values[row] == pytest.approx(exact, abs=result.surface_error_estimate)
+            assert surfaces[name].values[row] == pytest.approx(exact, abs=result.surface_error)
     assert surfaces["ask"].values[-1] == pytest.approx(units * paid(indices))
 
 
@@ -278,7 +278,7 @@ def test_surfaces_hold_the_papers_figures():
     inside, _ = solved(request(index=1.7e7, time=0.5))
     for name, here, there in (("bid", result.bid, inside.bid), ("ask", result.ask, inside.ask)):
         read = surfaces[name].values[[0, 5], [10, 34]]
-        assert read == pytest.approx([here, there], abs=result.surface_error_estimate)
+        assert read == pytest.approx([here, there], abs=result.surface_error)
     assert surfaces["xi"].values[5, 34] == pytest.approx(inside.strategy.xi, abs=1e-4)
     assert surfaces["loading"].values[:, -1] == pytest.approx(result.without_derivative.loading, abs=1e-6)
     assert surfaces["w"].values[0] - surfaces["bid"].values[0] == pytest.approx(result.book_value)

@@ -17,7 +17,7 @@ from app.products.coupon_bond.short_rate import ShortRate
 from app.products.coupon_bond.surfaces import cash_flow_surface, price_surface
 from app.products.coupon_bond.term_structure import term_structure
 from app.products.coupon_bond.tree import Tree
-from app.products.product import Progress, Solution, Surface, stage
+from app.products.product import Progress, Solution, Surface, not_converged, stage
 
 
 def solve(request: CouponBondRequest, progress: Progress) -> Solution[CouponBondResult]:
@@ -137,8 +137,9 @@ def _difference(first: float | None, second: float | None) -> float | None:
 
 def _warnings(request: CouponBondRequest, bond: Bond, error: float) -> Iterator[str]:
     contract, catastrophe = request.contract, request.model.catastrophe
-    if error > request.tolerance * contract.face:
-        yield "Round-off, or the sum over a convertible's last coupon, errs by more than the tolerance."
+    if error > (target := request.tolerance * contract.face):
+        advice = "The cause is round-off, or the sum over a convertible's last coupon; loosen the tolerance."
+        yield not_converged("prices", error, target, advice)
     if bond.promised_coupons().min() < -1e-12 * contract.face:
         yield "A floating coupon is negative at forward rates. It is not floored: the holder pays it."
     if (

@@ -125,8 +125,8 @@ def solve(request: DynamicHedgeRequest, progress: Progress) -> Solution[DynamicH
             )
     if not converged:
         warnings.append(
-            f"The error is about {discount * errors[:3].max():.2g}, above the tolerance: a finer lattice "
-            "would take too long, or round-off prevents it. Use fewer periods, or give or lower a loss_limit."
+            f"The error is about {discount * errors[:3].max():.2g}, above the tolerance. A finer lattice "
+            "would take too long or meet round-off; use fewer periods, or give or lower a loss_limit."
         )
     result = DynamicHedgeResult(
         option_price=discount * figures[0],

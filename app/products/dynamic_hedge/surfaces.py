@@ -75,7 +75,7 @@ class Recorder:
                 Surface("position_by_wealth", (*axes, wealth), values, "options", f"{held}, by wealth")
             )
         if self._counts.size > 1:
-            events = Axis("events", self._counts.astype(float), "count")
+            events = Axis("event_count", self._counts.astype(float), "count")
             values = self._positions[:, nodes:, 0].reshape(times.size, -1, nodes).swapaxes(1, 2)
             title = f"{held}, by the number of events since the valuation"
             surfaces.append(Surface("position_by_events", (*axes, events), values, "options", title))

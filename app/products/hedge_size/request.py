@@ -6,7 +6,7 @@ from pydantic import Field, Strict, model_validator
 
 from app.risk.spec import SMALLEST, Amount, Positive, PositiveAmount, PositiveNumber, Refusal, Spec, unit
 
-IndexPoints = unit("index points")
+IndexPoints = unit("index")
 
 
 class HedgeSizeRequest(Spec):

@@ -5,7 +5,7 @@ from app.products.index_derivative.plan import Plan
 from app.products.index_derivative.problem import Problem
 from app.products.index_derivative.request import IndexDerivativeRequest
 from app.products.index_derivative.risk import likely_risk_work
-from app.products.product import Work
+from app.products.product import Work, require_not_past_maturity
 from app.risk.spec import Refusal
 
 _MOST_LOG_RANGE = 1200.0
@@ -14,8 +14,7 @@ _MOST_LOG_RANGE_IN_ONE_JUMP = 600.0
 
 def assess(request: IndexDerivativeRequest) -> Work:
     contract, state = request.contract, request.state
-    if state.time > contract.maturity:
-        raise Refusal("state.time", f"It is past the maturity; give a time of at most {contract.maturity:g}.")
+    require_not_past_maturity(state.time, contract.maturity)
     if request.surfaces and state.time == contract.maturity:
         raise Refusal("surfaces", "No time is left to draw them over; give an earlier state.time.")
     book = Book.of(request)

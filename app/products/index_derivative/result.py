@@ -78,7 +78,7 @@ class IndexDerivativeResult(NumericalResult):
     """The market's premium before loading, as given or by default."""
     method: Method | None
     """The discretisation used; null when no claim can change the payoff."""
-    surface_error_estimate: MoneyFigure | None = None
+    surface_error: MoneyFigure | None = None
     """The largest measured error over the surfaces of prices, when they are asked for."""
     risk: IndexDerivativeRisk | None = None
     """Present when asked for."""

@@ -14,7 +14,16 @@ from app.products.index_derivative.result import IndexDerivativeResult, MarketSh
 from app.products.index_derivative.risk import likely_risk_work, measure_risk
 from app.products.index_derivative.shares import MOST_TERMS, Shares
 from app.products.index_derivative.stepping import CLASSICAL, Stepper
-from app.products.product import MOST_SECONDS, Axis, Progress, Solution, Surface, no_progress, stage
+from app.products.product import (
+    MOST_SECONDS,
+    Axis,
+    Progress,
+    Solution,
+    Surface,
+    no_progress,
+    not_converged,
+    stage,
+)
 
 _LEAST_ALLOWANCE = 15.0
 
@@ -99,7 +108,7 @@ def solve(request: IndexDerivativeRequest, progress: Progress) -> Solution[Index
         book_value=yearly_value * plan.problem.time_left,
         fair_premium=book.fair_premium,
         method=quotes.estimate.scheme.method if quotes.estimate else None,
-        surface_error_estimate=surface_error,
+        surface_error=surface_error,
         risk=risk,
         error_estimate=quotes.error,
         converged=converged,
@@ -115,11 +124,9 @@ def _shortfall(plan: Plan, quotes: Quotes, what: str) -> str:
             "not be used; price fewer units or a shorter term."
         )
     smeared = plan.problem.book.claim.atoms.size and not quotes.estimate.scheme.probes.chained
-    return (
-        f"The error of the {what} is about {quotes.error:.3g}, above the {plan.problem.tolerance:.3g} aimed "
-        "at, and refining further would take too long or meet round-off; loosen the tolerance"
-        + (", or round the claim sizes to a common step." if smeared else ".")
-    )
+    advice = "Refining further would take too long or meet round-off; loosen the tolerance"
+    advice += ", or round the claim sizes to a common step." if smeared else "."
+    return not_converged(what, quotes.error, plan.problem.tolerance, advice)
 
 
 def _surfaces(

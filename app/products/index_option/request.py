@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, Strict, model_validator
 
 from app.products.index_option.models import PHYSICAL, IndexMeasure, IndexModel
-from app.products.product import NumericalRequest, Tolerance
+from app.products.product import NumericalRequest, Tolerance, require_not_past_maturity
 from app.risk.counts import Claims
 from app.risk.payoffs import Level, Payoff
 from app.risk.spec import Flag, Positive, Refusal, Spec, Term, Time, unit, whole
@@ -75,8 +75,7 @@ class IndexOptionTerms(NumericalRequest):
 
     @model_validator(mode="after")
     def _is_alive(self) -> Self:
-        if self.state.time > self.contract.maturity:
-            raise Refusal("state.time", f"It is past maturity; give {self.contract.maturity:g} or less.")
+        require_not_past_maturity(self.state.time, self.contract.maturity)
         return self
 
 

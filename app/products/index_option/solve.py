@@ -13,7 +13,7 @@ from app.products.index_option.request import ApproximationMethod, IndexOptionRe
 from app.products.index_option.result import IndexOptionResult
 from app.products.index_option.simulation import simulate
 from app.products.index_option.surfaces import depends_on_index_alone, money_per_point, surfaces
-from app.products.product import Progress, Solution, stage
+from app.products.product import Progress, Solution, not_converged, stage
 
 
 @np.errstate(all="ignore")
@@ -34,14 +34,12 @@ def solve(request: IndexOptionRequest, progress: Progress) -> Solution[IndexOpti
             "leave the method out for the accurate price."
         )
     elif not converged:
-        cause = (
-            "ask for more paths, or use the transform method"
+        advice = (
+            "The paths were too few; ask for more paths, or use the transform method."
             if isinstance(method, MonteCarloMethod)
-            else "the finest grid does not resolve the index's law near a strike"
+            else "The finest grid does not resolve the index's law near a strike; loosen the tolerance."
         )
-        warnings.append(
-            f"The error is {money * estimate.error:.3g}, above the {money * target:.3g} asked for; {cause}."
-        )
+        warnings.append(not_converged("price", money * estimate.error, money * target, advice))
     result = IndexOptionResult(
         price=money * estimate.value,
         expected_payoff=estimate.value,

@@ -96,7 +96,7 @@ class ExponentialUtilityLoading(Spec):
     """The spread at which an investor with exponential utility is indifferent to the first year's risk."""
 
     type: Literal["exponential_utility"]
-    risk_aversion: Annotated[Positive, unit("per money")]
+    risk_aversion: Annotated[Positive, unit("per unit of money")]
     """The investor's absolute risk aversion."""
     holding: PositiveAmount | None = None
     """The principal that the investor holds; by default all of it."""

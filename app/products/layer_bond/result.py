@@ -56,7 +56,7 @@ class LayerImpliedLoadings(Spec):
     """The shift of the two-factor transform, at the degrees of freedom given."""
     proportional_hazard_exponent: NumberFigure | None
     """The exponent of the proportional hazard transform."""
-    risk_aversion: Annotated[float, unit("per money")] | None
+    risk_aversion: Annotated[float, unit("per unit of money")] | None
     """The absolute risk aversion of an indifferent investor, at the holding given."""
 
 

@@ -15,7 +15,7 @@ from app.products.otc_bond.request import OtcBondRequest, WeatherCatastrophe
 from app.products.otc_bond.result import OtcBondResult, WeatherSiteFigures
 from app.products.otc_bond.scenarios import Scenarios
 from app.products.otc_bond.terms import Terms
-from app.products.product import Axis, Progress, Solution, Surface, stage
+from app.products.product import Axis, Progress, Solution, Surface, not_converged, stage
 from app.risk.spec import Refusal
 
 _STANDARD_ERRORS = 4.5
@@ -152,10 +152,8 @@ def solve(request: OtcBondRequest, progress: Progress) -> Solution[OtcBondResult
     quote, profit = priced.quote, terms.expected_profit(mean_lost)
     warnings += _deal_warnings(request, quote, profit)
     if not (converged := quote.error <= _target(terms, priced)):
-        warnings.append(
-            f"The error of the prices is about {quote.error:.2g}, above the {_target(terms, priced):.2g} "
-            "asked for: finer probabilities would take too long, or round-off prevents it."
-        )
+        advice = "Finer probabilities would take too long or meet round-off; loosen the tolerance."
+        warnings.append(not_converged("prices", quote.error, _target(terms, priced), advice))
     curves = _demand_curves(request, priced, stage(progress, split, 1.0)) if request.surfaces else ()
     if request.surfaces and (not curves or curves[0].values.size < request.surfaces.points):
         warnings.append("The surfaces leave out the shares at which the bond cannot be priced.")
