@@ -4,7 +4,15 @@ from collections.abc import Iterable
 from math import fsum
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, Strict
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    Strict,
+)
 
 LARGEST = 1e30
 SMALLEST = 1e-30
@@ -72,6 +80,12 @@ def _whole(value: Any) -> Any:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
+def _zero_or_positive(value: float) -> float:
+    if 0 < value < SMALLEST:
+        raise Refusal("", f"It is too small to compute with; give 0, or at least {SMALLEST:g}.")
+    return value
+
+
 # Request fields. Strict, so that `true` and "1" are not taken for numbers.
 Real = Annotated[float, Strict(), Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Strict(), Field(ge=0, le=LARGEST)]
@@ -80,7 +94,7 @@ Flag = Annotated[bool, Strict()]
 Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 Money = Annotated[Real, unit("money")]
-Amount = Annotated[NonNegative, unit("money")]
+Amount = Annotated[NonNegative, unit("money"), AfterValidator(_zero_or_positive)]
 PositiveAmount = Annotated[Positive, unit("money")]
 Time = Annotated[float, Strict(), Field(ge=0, le=LONGEST_TERM), unit("years")]
 Term = Annotated[float, Strict(), Field(gt=0, le=LONGEST_TERM), unit("years")]

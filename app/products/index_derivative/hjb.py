@@ -128,7 +128,7 @@ class Equation:
         idle_share = self.shares.without_derivative[0]
         shape = (timetable.times_left.size, probes.count)
         prices, policy = np.full(shape, problem.last_payoff), np.full(shape, idle_share)
-        reported = np.arange(0, self.indices.size, probes.stride)[: probes.count]
+        reported = np.array(range(0, self.indices.size, probes.stride)[: probes.count], int)
         paid = np.interp(self.indices, problem.payoff.knots, problem.payoff.values)
         edge = float(utility(problem, side, np.array(problem.last_payoff)))
         values = np.append(self.grid.projected(side) if self.grid else [], utility(problem, side, paid))
