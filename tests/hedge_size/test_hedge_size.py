@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from app.products.hedge_size import PRODUCT
-from app.risk.spec import Refusal
+from app.risk.spec import SMALLEST, Refusal
 
 
 def sized(attachment, exhaustion, market_share=0.002, relative_exposure=0.8, **terms):
@@ -50,11 +50,18 @@ def test_a_layer_upside_down_is_refused():
     assert refusal.value.field == "exhaustion"
 
 
+def test_an_attachment_too_small_to_compute_with_is_refused():
+    with pytest.raises(Refusal, match="give 0") as refusal:
+        sized(SMALLEST / 2, 4e6)
+    assert refusal.value.field == "attachment"
+
+
 def test_extreme_layers_are_covered_in_full():
     draw = random.Random(7)
     for _ in range(1000):
         top, exposure, size, value, step = (10 ** draw.uniform(-30, 30) for _ in range(5))
         bottom = top * draw.choice([0, 1 - 1e-8, draw.random()])
+        bottom *= bottom >= SMALLEST
         share = 10 ** draw.uniform(-30, 0)
         result = sized(bottom, top, share, exposure, point_size=size, point_value=value, strike_step=step)
         assert 0 <= result.strike <= result.exact_strike * (1 + 2e-12)
