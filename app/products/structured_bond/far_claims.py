@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from app.numerics.arrays import Floats
+from app.numerics.lagrange import basis
 from app.numerics.quadrature import panel_rule, unit_rule
 from app.products.structured_bond.deal import Deal
 from app.products.structured_bond.domain import LARGEST_UTILITY, Domain, log_disutility, tail_rule
-from app.products.structured_bond.interpolation import lagrange_weights
 from app.products.structured_bond.modes import Meter
 from app.products.structured_bond.utility import SurplusUtility
 
@@ -86,7 +86,7 @@ def _spread(edges: Floats, order: int, places: Floats, masses: Floats) -> Floats
     """Move masses onto the Gauss nodes of their panels, keeping the moments of each panel."""
     positions = np.interp(places, edges, np.arange(edges.size))
     panels = np.clip(positions.astype(np.int64), 0, edges.size - 2)
-    shares = lagrange_weights(unit_rule(order)[0], positions - panels)
+    shares = basis(positions - panels, unit_rule(order)[0])
     return np.array(
         [np.bincount(panels, masses * share, edges.size - 1) for share in shares], float
     ).T.ravel()

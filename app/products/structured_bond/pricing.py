@@ -18,6 +18,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from app.numerics.arrays import Floats
+from app.numerics.extrapolation import richardson
 from app.products.structured_bond.exponential import chances
 from app.products.structured_bond.generator import Recoveries
 from app.products.structured_bond.modes import ORDER, Resolution
@@ -157,8 +158,7 @@ def _disagreement(levels: list[Floats]) -> Floats:
 def _extrapolated(levels: list[Floats]) -> list[Floats]:
     """On a kink the error is a power series in 1 / bandwidth; remove its first three terms."""
     for order in (1, 2, 3):
-        ratio = 2 ** (order / 2)
-        levels = [(ratio * fine - coarse) / (ratio - 1) for coarse, fine in pairwise(levels)]
+        levels = [richardson(coarse, fine, 2 ** (order / 2)) for coarse, fine in pairwise(levels)]
     return levels
 
 

@@ -84,7 +84,7 @@ class StructuredBondModel(Spec):
 
     claims: ReinsuredClaims
     """The claims of the whole book."""
-    loading: Annotated[float, Strict(), Field(ge=-1, le=1e6), unit("fraction")]
+    loading: Annotated[float, Strict(), Field(ge=-1, le=1e6), unit("fraction of the fair premium")]
     """The loading θ: premiums are 1 + θ times the expected claims."""
     index: TriggerIndex
     """The index."""

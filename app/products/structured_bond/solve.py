@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from app.products.product import MOST_SECONDS, Progress, Solution
+from app.products.product import MOST_SECONDS, Progress, Solution, not_converged
 from app.products.structured_bond.assess import aversions_of, effort_of, surplus_utility
 from app.products.structured_bond.atoms import AtomSums
 from app.products.structured_bond.deal import Deal
@@ -71,8 +71,7 @@ def _result(
     converged = prices.error <= request.tolerance * deal.face
     if not converged:
         cause = _SURPLUS_CAUSES if surplus_utility(request) else _CAUSES
-        share = prices.error / deal.face
-        warnings = [f"The error is about {share:.1g} of the face, above the tolerance. {cause}", *warnings]
+        warnings = [not_converged("prices", prices.error, request.tolerance * deal.face, cause), *warnings]
     tranches = tuple(
         StructuredTranchePrice(
             name=tranche.name,

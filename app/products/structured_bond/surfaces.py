@@ -9,9 +9,9 @@ from math import asinh, ceil, sqrt
 import numpy as np
 
 from app.numerics.arrays import Floats
+from app.numerics.lagrange import basis, stencil
 from app.products.product import Axis, Surface, SurfaceGrid
 from app.products.structured_bond.deal import Deal
-from app.products.structured_bond.interpolation import lagrange_weights, stencil
 from app.products.structured_bond.modes import Meter, Resolution
 from app.products.structured_bond.pricing import Prices, Valuer
 from app.products.structured_bond.request import StructuredBondRequest
@@ -53,14 +53,14 @@ class _Table:
         """The scores at gains given by distance and surplus. Leading axes of the table are kept."""
         places = stencil(np.searchsorted(self.gains, gains), 4, self.gains.size)
         rows = np.arange(self.scores.shape[-2])[:, None]
-        weights = lagrange_weights(self.gains[places], gains)
+        weights = basis(gains, self.gains[places])
         return np.sum([w * self.scores[..., rows, p] for w, p in zip(weights, places, strict=True)], axis=0)
 
     @np.errstate(divide="ignore", invalid="ignore", over="ignore")
     def gain_for(self, targets: Floats) -> Floats:
         after = np.stack([np.searchsorted(*pair) for pair in zip(self.scores, targets, strict=True)])
         places, rows = stencil(after, 4, self.gains.size), np.arange(len(self.scores))[:, None]
-        gains = np.sum(lagrange_weights(self.scores[rows, places], targets) * self.gains[places], axis=0)
+        gains = np.sum(basis(targets, self.scores[rows, places]) * self.gains[places], axis=0)
         low, high = self.gains[stencil(after, 2, self.gains.size)]
         return np.clip(np.where(np.isfinite(gains), gains, low), low, high)
 
@@ -76,7 +76,7 @@ class _Retentions:
         self.shares = self._share(steps)
         places = stencil(np.searchsorted(steps, self._fine), 6, count)
         self._matrix = np.zeros((self._fine.size, count))
-        self._matrix[np.arange(self._fine.size), places] = lagrange_weights(steps[places], self._fine)
+        self._matrix[np.arange(self._fine.size), places] = basis(self._fine, steps[places])
 
     def _share(self, steps: Floats) -> Floats:
         return np.sinh(self._crowding * steps) / np.sinh(self._crowding)
