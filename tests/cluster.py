@@ -17,7 +17,9 @@ import redis
 from app.hosting.embedded_store import embedded_store
 
 ROOT = Path(__file__).resolve().parents[1]
-CATPRICE = [sys.executable, "-m", "app"]
+# As the installed command starts. Under `-m`, CPython ends by SIGINT, whatever the exit code, once a
+# KeyboardInterrupt has passed through an `exec` of a string, as in a lazy import's dataclasses.
+CATPRICE = [sys.executable, "-c", "from app.cli import main; main(prog_name='catprice')"]
 
 
 def eventually(condition, seconds=60, what=None):
