@@ -72,19 +72,58 @@ def test_levels_that_all_overshoot_a_full_recovery_do_not_seem_to_agree():
     assert prices(result) == pytest.approx(one_size_prices(request), abs=result.error_estimate, rel=0)
 
 
+def trigger_on_a_lattice(request, spacing):
+    """Exact, for claims that are multiples of the spacing and an index that outruns their drift."""
+    claims, term = request["model"]["claims"], request["contract"]["maturity"]
+    gain = (request["model"]["index"]["drift"] - claims["drift"]) / spacing
+    room = request["state"]["trigger_distance"] / spacing + 1e-12
+    size = int(room + gain * term) + 1
+    steps = np.rint(np.divide(claims["jump_size"]["values"], spacing)).astype(int)
+    claim, powers = np.bincount(steps, claims["jump_size"]["probabilities"]), [np.eye(size)[0]]
+    for _ in range(size):
+        powers.append(np.convolve(powers[-1], claim)[:size])
+    alive, totals = np.ones(1), np.arange(int(room), size)
+    waits = np.diff(np.clip((np.append(totals, size) - room) / gain, 0, term))
+    for most, wait in zip(totals, waits, strict=True):
+        alive = np.convolve(alive, poisson(np.arange(size + 1), claims["jump_rate"] * wait) @ powers)[
+            : most + 1
+        ]
+    return 1 - alive.sum()
+
+
 def test_a_kink_that_moves_is_resolved_in_time():
     """Claims add up exactly to the distance now, and to the distance at maturity."""
     claim = law("discrete", values=[0.2, 0.6, 1.5], probabilities=[0.5, 0.3, 0.2])
-    result = priced(pure_jump(-0.5, 1, claim, 4, maturity=1, utility=1, loading=5))
-    tenths, step = np.zeros(46), np.zeros(46)
-    tenths[[2, 6, 15]] = 0.5, 0.3, 0.2
-    power, alive = np.eye(46)[0], np.eye(46)[0]
-    for chance in poisson(np.arange(15), 0.2):
-        step, power = step + chance * power, np.convolve(power, tenths)[:46]
-    for room in range(41, 46):  # The index gains a tenth in each fifth of the year.
-        alive = np.convolve(alive, step)[:room]
+    request = pure_jump(-0.5, 1, claim, 4, maturity=1, utility=1, loading=5)
+    result = priced(request)
     assert result.converged
-    assert result.trigger_probability == pytest.approx(1 - alive.sum(), abs=1e-7)
+    assert result.trigger_probability == pytest.approx(trigger_on_a_lattice(request, 0.1), abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("drift", "rate", "sizes", "chances", "distance", "aversion"),
+    [
+        (-0.2, 5, [0.15, 0.3, 0.35], [0.38, 0.12, 0.5], 3.05, 0.1),
+        (-0.5, 0.8597, [0.35, 0.4], [0.2075, 0.7925], 1.5, 0.0769),
+    ],
+    ids=["many claims", "few claims"],
+)
+def test_coarse_levels_that_agree_on_a_remote_trigger_by_luck(
+    drift, rate, sizes, chances, distance, aversion
+):
+    claim = law("discrete", values=sizes, probabilities=chances)
+    request = pure_jump(drift, rate, claim, distance, maturity=1, utility=aversion, tolerance=1e-4)
+    request["contract"]["tranches"] = [JUNIOR]
+    result = priced(request)
+    assert result.converged
+    assert abs(result.trigger_probability - trigger_on_a_lattice(request, 0.05)) <= result.error_estimate
+
+
+def test_a_thin_layer_beside_a_kink_does_not_mislead_the_extrapolation():
+    request = pure_jump(1e-3, 0.15, 2, 1.75, maturity=1, utility=0.7, loading=0.05, tolerance=1e-4)
+    request["contract"]["tranches"] = [{**SENIOR, "recovery": {"at_trigger": 0.5, "slope": 2}}]
+    result = priced(request)
+    assert prices(result) == pytest.approx(one_size_prices(request), abs=result.error_estimate, rel=0)
 
 
 def test_several_claim_sizes():

@@ -213,9 +213,11 @@ def refine(
 
 def _best_of(levels: list[Floats], aims: Floats, on_a_kink: bool) -> tuple[Floats, Floats]:
     """The figures and their errors: the last level's, or their limit if that has settled further."""
-    candidates = [levels, _extrapolated(levels[-6:])] if on_a_kink and len(levels) >= 6 else [levels]
-    best = min(candidates, key=lambda each: (_disagreement(each) / aims).max())
-    return best[-1], _disagreement(best)
+    candidates = [(levels[-1], _disagreement(levels))]
+    if on_a_kink and len(levels) >= 6:  # A second kink or a thin layer nearby bends the series.
+        limits = _extrapolated(levels[-6:])
+        candidates.append((limits[-1], _SAFETY * _disagreement(limits)))
+    return min(candidates, key=lambda each: (each[1] / aims).max())
 
 
 def _slowness(levels: list[Floats], aims: Floats) -> float:

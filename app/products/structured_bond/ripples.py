@@ -18,6 +18,8 @@ from app.products.structured_bond.deal import Deal
 
 _SEEN = (0.25, 0.6)
 """The part of a level's bandwidth in which it differs from the two before, and is mostly unfiltered."""
+_AMPLE_BANDWIDTH = 1500.0
+"""Below this a level spans so few ripples that their phases may cancel, and it agrees with others by luck."""
 _LOWEST, _HIGHEST = 40.0, 2e5
 """The frequencies to scan, in radians over the trigger distance."""
 _MOST_CELLS = 2**18
@@ -35,7 +37,8 @@ class Ripples:
         """The height of the ripples above the bandwidth, unless refinement has met ones like them."""
         low, high = np.searchsorted(self.frequencies, np.multiply(_SEEN, bandwidth / self.length))
         hidden = float(self.heights[high:].max(initial=0.0))
-        return hidden if self.heights[low:high].max(initial=0.0) < 0.3 * hidden else 0.0
+        met = bandwidth >= _AMPLE_BANDWIDTH and self.heights[low:high].max(initial=0.0) >= 0.3 * hidden
+        return 0.0 if met else hidden
 
 
 def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
@@ -67,7 +70,7 @@ def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
     spread = sqrt(time * (deal.variance + rates @ within**2))
     longest = max(deal.distance, travel)
     highest = min(_HIGHEST / deal.distance, 6 / (sqrt(deal.variance * time) or 1e-200))
-    if time * sum(comb[1].sum() for comb in combs) < 1 or highest * longest < _LOWEST:
+    if highest * longest < _LOWEST:
         return []
 
     typical = float(rates @ within / rates.sum())
