@@ -126,6 +126,13 @@ def test_a_thin_layer_beside_a_kink_does_not_mislead_the_extrapolation():
     assert prices(result) == pytest.approx(one_size_prices(request), abs=result.error_estimate, rel=0)
 
 
+def test_claims_whose_rate_underflows_leave_the_bond_at_par():
+    claim = law("discrete", values=[0, 0.6], probabilities=[1, 1e-300])
+    result = priced(pure_jump(-0.2, 1e-30, claim, 1.5))
+    assert result.converged
+    assert prices(result) == pytest.approx([1, 1], abs=1e-6)
+
+
 def test_several_claim_sizes():
     sizes, chances = np.array([0.37, 0.81, 1.18]), np.array([0.5, 0.3, 0.2])
     claim = law("discrete", values=sizes.tolist(), probabilities=chances.tolist())

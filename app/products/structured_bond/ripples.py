@@ -22,6 +22,8 @@ _AMPLE_BANDWIDTH = 1500.0
 """Below this a level spans so few ripples that their phases may cancel, and it agrees with others by luck."""
 _LOWEST, _HIGHEST = 40.0, 2e5
 """The frequencies to scan, in radians over the trigger distance."""
+_FEWEST_CLAIMS = 1e-16
+"""With fewer expected, their ripples are below round-off."""
 _MOST_CELLS = 2**18
 _OVERSAMPLING = 8
 
@@ -70,7 +72,7 @@ def ripples_of(deal: Deal, tilt: float) -> list[Ripples]:
     spread = sqrt(time * (deal.variance + rates @ within**2))
     longest = max(deal.distance, travel)
     highest = min(_HIGHEST / deal.distance, 6 / (sqrt(deal.variance * time) or 1e-200))
-    if highest * longest < _LOWEST:
+    if time * sum(comb[1].sum() for comb in combs) < _FEWEST_CLAIMS or highest * longest < _LOWEST:
         return []
 
     typical = float(rates @ within / rates.sum())
